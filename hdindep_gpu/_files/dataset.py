@@ -1,0 +1,53 @@
+"""What reading gives: a `Matrix` as the file holds it, and a `Dataset` that is ready to test."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """X and the variables to test against it, as :func:`read` found them in a file.
+
+    Attributes
+    ----------
+    x : numpy.ndarray
+        One value per observation: numbers (NaN where missing), ``datetime64`` or ``timedelta64``
+        (NaT), or the labels of categories as an object array (None).
+    y : array_like
+        Observations by variables, with NaN where a value is missing.
+    names : numpy.ndarray or None
+        The variables' names, exactly as the file spells them.
+    x_name : str
+        What the file calls X.
+    notes : tuple of str
+        How the file was understood, and what was skipped or did not match.
+    """
+
+    x: np.ndarray
+    y: Any
+    names: np.ndarray | None
+    x_name: str
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        n, p = self.y.shape
+        return f"<Dataset: {p:,} variables, {n:,} observations, X = {self.x_name}>"
+
+    def __str__(self) -> str:
+        return "\n".join(self.notes)
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A labelled matrix whose X has not been chosen yet. `matrix.to_dataset` chooses it."""
+
+    values: Any  # two-dimensional, and possibly lazy: only its shape is looked at
+    row_labels: np.ndarray | None = None
+    column_labels: np.ndarray | None = None
+    # One value per observation under each name. Only the one that is X is looked up.
+    fields: Mapping[str, Any] = field(default_factory=dict)
+    observation_axis: int | None = None  # None where the format does not say
+    notes: tuple[str, ...] = ()
