@@ -1,43 +1,179 @@
-"""Reading the files that researchers have: tables, workbooks, GEO matrices and arrays."""
+"""Reading the files that researchers have: tables, workbooks, GEO matrices and arrays.
 
-import re
+bytes (streams, formats) -> rows of cells (text, workbook, columnar) -> `Table` (header, assembly)
+-> `Dataset` (layout), with X from x_values or sample_sheet. Arrays go through `Matrix` instead.
+"""
+
+import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from .dataset import Dataset
+from .dataset import Dataset, Matrix
+from .options import DELIMITER_NAMES, ReadOptions
 
 __all__ = ["Dataset", "read"]
 
 
 def read(
-    path: str | Path,
+    path: str | os.PathLike[str],
     *,
     x: str | None = None,
     x_header: bool = False,
     x_order: bool = False,
+    x_file: str | os.PathLike[str] | None = None,
+    x_id: str | None = None,
+    x_sheet: str | int | None = None,
+    x_pattern: str | None = None,
+    x_type: str | None = None,
+    date_order: str | None = None,
+    variables: str | None = None,
+    id: str | None = None,
+    exclude: str | Iterable[str] = (),
+    include: str | Iterable[str] = (),
+    sheet: str | int | None = None,
+    key: str | None = None,
+    layer: str | None = None,
+    header_line: int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    missing: str | Iterable[str] = (),
+    workers: int | None = None,
+    progress: bool | None = None,
 ) -> Dataset:
-    """Read X and the variables from a CSV or TSV file."""
-    from pyarrow import csv
+    """Read X and the variables from a file, as ``hdindep run`` does.
 
-    with Path(path).open("rb") as stream:
-        delimiter = "\t" if b"\t" in stream.readline() else ","
-    table = csv.read_csv(path, parse_options=csv.ParseOptions(delimiter=delimiter))
-    columns: list[tuple[str, Any]] = list(zip(table.column_names, table.columns, strict=True))
-    if x is not None:
-        if x not in table.column_names:
-            raise ValueError(f"{path} has no column {x!r}.")
-        kept = [(name, c) for name, c in columns if name != x and c.type != "string"]
-        y = np.array([column.to_numpy() for _, column in kept], dtype=float)
-        names, x_values = [name for name, _ in kept], table[x].to_numpy()
-    elif x_header or x_order:
-        y = np.column_stack([column.to_numpy() for _, column in columns[1:]]).astype(float)
-        names, x_values = [str(name) for name in table[0].to_pylist()], np.arange(y.shape[1])
-        if x_header:
-            x_values = np.array([float(re.findall(r"[\d.]+", h)[0]) for h, _ in columns[1:]])
-    else:
-        raise ValueError("Say where X is, with --x NAME, --x-header or --x-order.")
-    note = f"Read {len(y):,} variables and {len(x_values):,} observations from {path}."
-    x_name = x or ("header" if x_header else "order")
-    return Dataset(x_values, y.T, np.array(names, dtype=object), x_name, (note,))
+    Say where X is with `x`, `x_header`, `x_order` or `x_file`. The rest is worked out from the
+    file, and the other arguments settle what it leaves open. Notes and errors call the arguments
+    by their flags: ``--x-pattern`` is `x_pattern`.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A CSV, TSV or whitespace table, a GEO series matrix, a GCT file, a workbook, or a Parquet,
+        Feather or ``.npy`` file, each of which may be compressed; or an HDF5, Zarr or AnnData
+        container. ``"-"`` is standard input.
+    x : str, optional
+        The column, row, GEO characteristic or field that is X. With `x_file`, its column there.
+    x_header : bool, default False
+        The variables are in rows, and X is the number in each header.
+    x_order : bool, default False
+        The variables are in rows, and X is the order of the columns.
+    x_file : str or path-like, optional
+        A sample sheet that holds X. It is joined to the data by sample id.
+    x_id : str, optional
+        The sample sheet's column of ids. By default, the one that matches best.
+    x_sheet : str or int, optional
+        Like `sheet`, for the sample sheet.
+    x_pattern : str, optional
+        A regular expression whose one group takes X out of each header or value.
+    x_type : {"number", "category"}, optional
+        By default X is numbers, dates or times where its values allow that.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        How to read a date such as 01/02/2024.
+    variables : {"rows", "columns"}, optional
+        Where the variables are. By default this follows from where X is.
+    id : str, optional
+        The column that names the rows.
+    exclude : str or iterable of str, optional
+        Columns or rows to leave out.
+    include : str or iterable of str, optional
+        Columns that are data, though they look like ids or annotation.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1. By default, the first that holds a table.
+    key, layer : str, optional
+        The array to read in an HDF5 or Zarr container, and the layer of an AnnData file.
+    header_line : int, optional
+        The header's line, from 1. 0 means that there is none.
+    delimiter : str, optional
+        One character, or "comma", "semicolon", "tab", "space" or "pipe".
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The code page of text that has no byte-order mark and is not UTF-8.
+    missing : str or iterable of str, optional
+        Further spellings of a missing value, such as ``"ND"`` or ``"-999"``.
+    workers : int, optional
+        Threads that parse text. By default, one for each core.
+    progress : bool, optional
+        Whether to show a bar. By default only long reads get one, in a terminal or notebook.
+
+    Returns
+    -------
+    Dataset
+        With ``x``, ``y`` (observations by variables), ``names``, ``x_name`` and ``notes``.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, or can be understood in more than one way.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import hdindep_gpu as hd
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "liver.csv")
+    ...     _ = path.write_text("gene;CT0;CT6;CT12\\nPer2;1,5;4,0;9,5\\nActb;7,1;7,0;7,2\\n")
+    ...     data = hd.read(path, x_header=True)
+    >>> data.x.tolist(), data.names.tolist(), data.y.shape
+    ([0.0, 6.0, 12.0], ['Per2', 'Actb'], (3, 2))
+    >>> print(data)
+    Read liver.csv as semicolon-separated text (decimal commas).
+    2 variables in rows (ids in 'gene'), and 3 observations in columns ('CT0' to 'CT12').
+    X is read from the headers ('CT12' gives 12): numbers from 0 to 12, 3 distinct.
+    """
+    options = ReadOptions(
+        x=x,
+        x_header=x_header,
+        x_order=x_order,
+        x_file=None if x_file is None else _location(x_file),
+        x_id=x_id,
+        x_sheet=x_sheet,
+        x_pattern=x_pattern,
+        x_type=x_type,
+        date_order=date_order,
+        variables=variables,
+        id=id,
+        exclude=_several(exclude),
+        include=_several(include),
+        sheet=sheet,
+        key=key,
+        layer=layer,
+        header_line=header_line,
+        delimiter=delimiter and (DELIMITER_NAMES | {"\\t": "\t"}).get(delimiter, delimiter),
+        decimal=decimal,
+        encoding=encoding,
+        missing=_several(missing),
+        workers=workers,
+        progress=progress,
+    )
+    return _read(_location(path), options)
+
+
+def _location(path: str | os.PathLike[str]) -> str | Path:
+    return (
+        path
+        if isinstance(path, str) and (path == "-" or "://" in path)
+        else Path(path).expanduser()
+    )
+
+
+def _several(given: str | Iterable[str]) -> tuple[str, ...]:
+    return tuple(map(str, [given] if isinstance(given, str | int | float) else given))
+
+
+def _read(path: str | Path, options: ReadOptions) -> Dataset:
+    from . import formats, layout, matrix
+    from .assembly import Job
+    from .streams import STANDARD_INPUT, display_name
+
+    name = display_name(path)
+    if path == options.x_file == STANDARD_INPUT:
+        raise ValueError("Standard input can be the data or the sample sheet, but not both.")
+    if options.key is not None or options.layer is not None:
+        raise ValueError(f"--key and --layer are for HDF5, Zarr and AnnData, and {name} is none.")
+    loaded = formats.load(path, Job(name, options))
+    if isinstance(loaded, Matrix):
+        return matrix.to_dataset(loaded, options, name)
+    return layout.to_dataset(loaded, options, str(path))

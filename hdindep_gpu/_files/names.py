@@ -1,0 +1,66 @@
+"""What the name of a row or column says about it, and finding one by name."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .numbers import matches
+
+_THINGS = (
+    "sample|subject|patient|participant|individual|donor|mouse|animal|specimen|barcode|accession|"
+    "gene|probe|probe.?set|transcript|protein|feature|variable|otu|entrez|entrez.?gene|ensembl"
+)
+# Whole names only: ID1, BID and lipid are variables.
+ID = (
+    rf"(?i)^(#|id|.+[ _.-]id|id_ref|identifier|name|symbol|[fi]id|unnamed: 0|\.\.\.1|"
+    rf"__index_level_\d+__|row.?names?|({_THINGS})s?|"
+    rf"({_THINGS}|cell|row|record|case|run|user|obs|tax).?(id|name|symbol|number|no\.?|nr))$"
+)
+# Ids only if the column holds whole numbers that all differ: NO is also nitric oxide.
+COUNTER = r"(?i)^(index|idx|row|record|case|obs|observation|number|num|no\.?|nr\.?|_n_)$"
+# What describes a variable, where the variables are in rows.
+ANNOTATION = (
+    r"(?i)^(chr|chrom|chromosome|start|end|stop|pos|position|strand|description|g?weight|"
+    r"((gene|transcript|effective).?)?length|m.?z|rt|retention.?time)$"
+)
+SUMMARY = r"(?i)^((grand )?totals?|sum|mean|average):?$"
+
+
+def as_texts(names: Sequence[str] | np.ndarray) -> pa.Array:
+    """The names as Arrow strings."""
+    return pa.array(names, pa.large_string())
+
+
+def is_like(name: str, pattern: str) -> bool:
+    """Whether one name fits one of the patterns above."""
+    return re.match(pattern, name) is not None
+
+
+def shape(name: str) -> str:
+    """The name without its numbers, which is alike for ZT0_rep1 and ZT12_rep2."""
+    return re.sub(r"-?\d+([.,]\d+)*", "0", name.casefold())
+
+
+def find(texts: pa.Array, name: str) -> np.ndarray:
+    """The indices of `name`, or failing that of what differs from it in case or accents' form."""
+    exact = pc.equal(texts, name.strip()).to_numpy(zero_copy_only=False)
+    if exact.any():
+        return np.flatnonzero(exact)
+    wanted = fold(as_texts([name.strip()]))[0]
+    return np.flatnonzero(pc.equal(fold(texts), wanted).to_numpy(zero_copy_only=False))
+
+
+def find_all(texts: pa.Array, name: str) -> list[np.ndarray]:
+    """Like `find`, for what may also be several names with commas between them."""
+    found = find(texts, name)
+    return [found] if len(found) else [find(texts, part) for part in name.split(",")]
+
+
+def fold(texts: pa.Array) -> pa.Array:
+    """The texts in lower case, with accents in one form."""
+    if matches(texts, r"[^\x00-\x7f]").any():
+        texts = pc.utf8_normalize(texts, "NFD")
+    return pc.utf8_lower(texts)

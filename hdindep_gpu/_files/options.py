@@ -1,0 +1,105 @@
+"""What the user said about a file."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+X_TYPES = ("number", "category")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+DIRECTIONS = ("rows", "columns")
+DECIMAL_MARKS = (".", ",")
+DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|"}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The arguments of `read`, which documents them."""
+
+    x: str | None = None
+    x_header: bool = False
+    x_order: bool = False
+    x_file: str | Path | None = None
+    x_id: str | None = None
+    x_sheet: str | int | None = None
+    x_pattern: str | None = None
+    x_type: str | None = None
+    date_order: str | None = None
+    variables: str | None = None
+    id: str | None = None
+    exclude: tuple[str, ...] = ()
+    include: tuple[str, ...] = ()
+    sheet: str | int | None = None
+    key: str | None = None
+    layer: str | None = None
+    header_line: int | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    missing: tuple[str, ...] = ()
+    workers: int | None = None
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        self._check_x()
+        self._check_dialect()
+        for flag, value, choices in [
+            ("--x-type", self.x_type, X_TYPES),
+            ("--date-order", self.date_order, DATE_ORDERS),
+            ("--variables", self.variables, DIRECTIONS),
+            ("--decimal", self.decimal, DECIMAL_MARKS),
+        ]:
+            if value is not None and value not in choices:
+                raise ValueError(f"{flag} is {' or '.join(map(repr, choices))}, not {value!r}.")
+        if self.workers is not None and self.workers < 1:
+            raise ValueError(f"--workers must be at least 1, not {self.workers}.")
+
+    @property
+    def names_x(self) -> bool:
+        """Whether anything says where X is."""
+        return self.x is not None or self.x_header or self.x_order or self.x_file is not None
+
+    def _check_x(self) -> None:
+        if self.x is not None and not isinstance(self.x, str):
+            raise TypeError(
+                f"x is the name of a column, row or field, not {type(self.x).__name__}."
+            )
+        if self.x_header + self.x_order + (self.x is not None or self.x_file is not None) > 1:
+            raise ValueError(
+                "X has one source. Give --x-header, or --x-order, or --x (with or without "
+                "--x-file)."
+            )
+        if self.x_file is None and (self.x_id is not None or self.x_sheet is not None):
+            raise ValueError("--x-id and --x-sheet describe a sample sheet: name it with --x-file.")
+        if self.x_order and (self.x_pattern is not None or self.x_type == "category"):
+            raise ValueError(
+                "--x-order does not look at the headers. Use --x-header with --x-pattern or "
+                "--x-type."
+            )
+        if self.x_pattern is not None:
+            try:
+                groups = re.compile(self.x_pattern).groups
+            except re.error as error:
+                raise ValueError(f"--x-pattern is not a regular expression: {error}.") from None
+            if groups > 1:
+                raise ValueError(
+                    f"--x-pattern has {groups} groups. Put parentheses around X alone, and write "
+                    "other groups as (?:...)."
+                )
+
+    def _check_dialect(self) -> None:
+        if self.header_line is not None and self.header_line < 0:
+            raise ValueError("--header-line counts from 1, and 0 means that there is no header.")
+        mark = self.delimiter
+        if mark is not None and (len(mark.encode()) != 1 or mark.isalnum() or mark in '"\r\n'):
+            raise ValueError(
+                f"--delimiter is {', '.join(DELIMITER_NAMES)} or one punctuation mark, "
+                f"not {mark!r}."
+            )
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except LookupError:
+                raise ValueError(
+                    f"--encoding {self.encoding} is unknown. Examples: utf-8, cp1252, gbk."
+                ) from None
