@@ -1,5 +1,21 @@
 """Which of millions of variables depend on X? Chatterjee's ξ with family-wise error control."""
 
+from ._api import independence_test, stepdown, xi
+from ._files import Dataset, read
+from ._math.blocks import optimal_block_size
+from ._pvalue import xi_pvalue
+from ._results import IndependenceResult, StepdownResult
 from ._version import __version__
 
-__all__ = ["__version__"]
+__all__ = [
+    "Dataset",
+    "IndependenceResult",
+    "StepdownResult",
+    "__version__",
+    "independence_test",
+    "optimal_block_size",
+    "read",
+    "stepdown",
+    "xi",
+    "xi_pvalue",
+]

@@ -1,8 +1,15 @@
 import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
+
+import hdindep_gpu as hd
+from hdindep_gpu._math.arrays import to_host
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -15,3 +22,61 @@ def real_data():
     if not folder:
         pytest.skip("set HDINDEP_DATA to the folder of real data sets")
     return Path(folder).resolve()
+
+
+@dataclass
+class Backend:
+    """One engine on one array library. Its methods take NumPy arrays and move them there."""
+
+    asarray: Callable
+    options: dict
+
+    def xi(self, x, y, **options):
+        return to_host(hd.xi(x, self.asarray(y), **self.options | options))
+
+    def independence_test(self, x, y, **options):
+        return hd.independence_test(x, self.asarray(y), **self.options | options)
+
+    def stepdown(self, x, y, **options):
+        """The result, with its arrays brought back to the host."""
+        result = hd.stepdown(x, self.asarray(y), **self.options | options)
+        arrays = {name: to_host(v) for name, v in vars(result).items() if hasattr(v, "shape")}
+        return replace(result, **arrays)
+
+
+def _cupy():
+    cupy = pytest.importorskip("cupy")
+    if not cupy.cuda.is_available():
+        pytest.skip("no GPU")
+    return cupy
+
+
+@pytest.fixture(
+    params=[
+        "numpy-portable",
+        "numpy-tuned",
+        "strict-portable",
+        "torch-portable",
+        "cupy-portable",
+        "cupy-tuned",
+        "streamed-portable",
+        "streamed-tuned",
+    ]
+)
+def backend(request):
+    library, engine = request.param.split("-")
+    options = {"engine": engine}
+    if library == "strict":
+        import array_api_strict as strict
+
+        # Off the default device, any stray transfer to the host raises.
+        return Backend(partial(strict.asarray, device=strict.Device("device1")), options)
+    if library == "torch":
+        torch = pytest.importorskip("torch")
+        return Backend(lambda values: torch.asarray(np.array(values)), options)
+    if library == "cupy":
+        return Backend(_cupy().asarray, options)
+    if library == "streamed":
+        _cupy()
+        options["device"] = "cuda"
+    return Backend(np.asarray, options)

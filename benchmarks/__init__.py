@@ -1,0 +1,1 @@
+"""Run from the top of the checkout: `python -m benchmarks.speed`, and so on."""

@@ -1,0 +1,237 @@
+"""The public functions that take data."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from ._inference import Inference
+from ._math.arrays import Array
+from ._math.coefficient import xi_from_variation
+from ._math.methods import Method
+from ._planning import plan_ranks, plan_test
+from ._results import IndependenceResult, StepdownResult
+from ._scan import scan, scan_corrected
+from ._settings import (
+    EngineName,
+    NanPolicy,
+    RandomSource,
+    Resources,
+    Settings,
+    check_choice,
+    seed_from,
+)
+from ._sources import Source, as_predictor, as_source
+
+
+def xi(
+    x: Any,
+    y: Any,
+    *,
+    axis: int = 0,
+    ties: Literal["random", "corrected"] = "random",
+    nan_policy: NanPolicy = "raise",
+    rng: RandomSource = None,
+    layer: str | None = None,
+    device: str | None = None,
+    engine: EngineName = "auto",
+    workers: int | None = None,
+    max_memory: float | None = None,
+    progress: bool | None = None,
+) -> Array:
+    """Chatterjee's ξ of each variable in `y` on `x`.
+
+    ξ is near 0 for a variable that is independent of X, and near 1 for a function of X, monotone
+    or not. Arguments not listed here are those of `independence_test`.
+
+    Parameters
+    ----------
+    ties : {"random", "corrected"}
+        `"random"` breaks ties in `y` at random, and gives the ξ that the tests use with the same
+        seed. `"corrected"` is Chatterjee's general formula, as in `scipy.stats.chatterjeexi`.
+        Ties in `x` are broken at random either way.
+
+    Returns
+    -------
+    array, shape (p,)
+        NaN for a variable that is constant, or omitted for missing values. A 1-D `y` has p = 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import hdindep_gpu as hd
+    >>> x = np.linspace(0, 1, 200)
+    >>> hd.xi(x, np.column_stack([np.exp(x), np.sin(20 * x)])).round(2)
+    array([0.99, 0.9 ])
+    """
+    check_choice("ties", ties, ("random", "corrected"))
+    if ties == "corrected" and nan_policy == "impute":
+        raise ValueError("nan_policy='impute' gives random ranks, and so needs ties='random'.")
+    settings = Settings(seed=seed_from(rng), nan_policy=nan_policy)
+    resources = Resources(
+        device=device, engine=engine, workers=workers, max_memory=max_memory, progress=progress
+    )
+    source = _source(y, axis, layer)
+    plan = plan_ranks(as_predictor(x, source), settings)
+    if ties == "corrected":
+        return source.export(scan_corrected(source, plan, resources, nan_policy == "raise"))
+    variation = scan(source, plan, resources, nan_policy == "raise").summary.variation
+    return source.export(np.where(variation > 0, xi_from_variation(variation, plan.n), np.nan))
+
+
+def independence_test(
+    x: Any,
+    y: Any,
+    *,
+    method: Method = "bmb1",
+    alpha: float = 0.05,
+    n_resamples: int = 999,
+    block_size: int | None = None,
+    axis: int = 0,
+    nan_policy: NanPolicy = "raise",
+    rng: RandomSource = None,
+    multipliers: Array | None = None,
+    names: Sequence[Any] | np.ndarray | None = None,
+    layer: str | None = None,
+    device: str | None = None,
+    engine: EngineName = "auto",
+    workers: int | None = None,
+    max_memory: float | None = None,
+    progress: bool | None = None,
+) -> IndependenceResult:
+    """Test whether any variable in `y` depends on `x`.
+
+    The variables may depend on each other in any way, and may far outnumber the observations.
+    The observations must be independent. Ties are broken at random, and constant variables are
+    not tested.
+
+    Parameters
+    ----------
+    x : array_like, shape (n,) or (n, 1), or str
+        Numbers, dates, durations or categories (in their declared order, else by sorted label).
+        A pandas Series is aligned with the index of `y`. With AnnData, the name of an `obs` field.
+    y : array_like, shape (n, p) or (n,)
+        Real numbers or booleans: an array of NumPy, CuPy or another array API library, a pandas
+        or Polars frame, a sparse matrix, an HDF5, Zarr or Dask array, AnnData or xarray.
+    method : {"bmb1", "bmb0", "bmb2", "calibrated", "holm"}
+        The first three are the block multiplier bootstraps of Olivares, Olma and Wilhelm (2025).
+        `"calibrated"` maps `bmb2` to exact marginal p-values, which keeps its error rate near
+        `alpha` at large p; it is our construction, backed by simulation and not by a theorem.
+        `"holm"` needs no bootstrap, and holds in finite samples under any dependence.
+    alpha : float
+        The family-wise error rate: the chance of any false finding.
+    n_resamples : int
+        The number of bootstrap draws, B. `holm` ignores it and the next.
+    block_size : int, optional
+        The bootstrap's q. By default `optimal_block_size(n)`.
+    axis : int
+        The axis of `y` that holds the observations.
+    nan_policy : {"raise", "omit", "impute"}
+        `"omit"` leaves a variable with a missing value untested. `"impute"` gives missing entries
+        random ranks, which is valid if being missing does not depend on the unseen value. Both
+        drop observations whose X is missing.
+    rng : int or numpy.random.Generator, optional
+        The source of tie-breaking and draws. The result's `seed` repeats the run.
+    multipliers : array, shape (B, m), optional
+        Used in place of random normal draws, with m = (n − 1) // (q + 1).
+    names : sequence, shape (p,), optional
+        The variables' names, in place of any that `y` carries.
+    layer : str, optional
+        The layer of an AnnData to test, in place of its `X`.
+    device : str, optional
+        `"cpu"`, `"cuda"`, `"cuda:1"`, or `"auto"` for a GPU if one works. By default, where `y` is.
+    engine : {"auto", "tuned", "portable"}
+        The device's own kernels, or the array API code. They give the same answer.
+    workers : int, optional
+        CPU threads. By default, the cores that this process may use.
+    max_memory : int, optional
+        Bytes of working memory for tiles, beside the input, the multipliers and the result.
+        A tile holds at least one variable.
+    progress : bool, optional
+        By default, long work in a terminal or a notebook shows a bar.
+
+    Returns
+    -------
+    IndependenceResult
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import hdindep_gpu as hd
+    >>> rng = np.random.default_rng(0)
+    >>> x, y = rng.uniform(size=200), rng.normal(size=(200, 1000))
+    >>> y[:, 7] += 2 * np.cos(25 * x)
+    >>> result = hd.independence_test(x, y, rng=0)
+    >>> result.reject, result.pvalue
+    (True, 0.001)
+    """
+    return _infer(**locals()).independence_result()
+
+
+def stepdown(
+    x: Any,
+    y: Any,
+    *,
+    method: Method = "bmb1",
+    alpha: float = 0.05,
+    n_resamples: int = 999,
+    block_size: int | None = None,
+    axis: int = 0,
+    nan_policy: NanPolicy = "raise",
+    rng: RandomSource = None,
+    multipliers: Array | None = None,
+    names: Sequence[Any] | np.ndarray | None = None,
+    layer: str | None = None,
+    device: str | None = None,
+    engine: EngineName = "auto",
+    workers: int | None = None,
+    max_memory: float | None = None,
+    progress: bool | None = None,
+) -> StepdownResult:
+    """Find the variables in `y` that depend on `x`, with the family-wise error rate at `alpha`.
+
+    Each step rejects the variables above the critical value of those still active. All steps
+    come from one read of the data. The arguments are those of `independence_test`.
+
+    Returns
+    -------
+    StepdownResult
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import hdindep_gpu as hd
+    >>> rng = np.random.default_rng(0)
+    >>> x, y = rng.uniform(size=200), rng.normal(size=(200, 1000))
+    >>> y[:, 7] += 2 * np.cos(25 * x)
+    >>> y[:, 40] += 30 * (x - 0.5) ** 2
+    >>> np.flatnonzero(hd.stepdown(x, y, rng=0).rejected)
+    array([ 7, 40])
+    """
+    return _infer(**locals()).stepdown_result()
+
+
+def _infer(
+    x: Any, y: Any, axis: int, names: Any, layer: str | None, rng: RandomSource, **options: Any
+) -> Inference:
+    resources = Resources(**{name: options.pop(name) for name in Resources.__annotations__})
+    settings = Settings(seed=seed_from(rng), **options)
+    source = _source(y, axis, layer, names)
+    predictor = as_predictor(x, source)
+    plan = plan_test(predictor, settings)
+    result = scan(source, plan, resources, settings.nan_policy == "raise")
+    return Inference(predictor, source, settings, plan, result)
+
+
+def _source(y: Any, axis: int, layer: str | None, names: Any = None) -> Source:
+    source = as_source(y, axis, layer)
+    if source.p == 0:
+        raise ValueError("y has no variables, so there is nothing to test. Pass at least one.")
+    if names is None:
+        return source
+    if isinstance(names, str) or len(names) != source.p:
+        raise ValueError(f"names must hold one name for each of the {source.p:,} variables.")
+    source = copy.copy(source)
+    source.names = np.fromiter(names, dtype=object, count=source.p)
+    return source

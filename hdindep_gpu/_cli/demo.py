@@ -1,0 +1,43 @@
+"""`hdindep demo`: a run on generated data, where the truth is known."""
+
+import argparse
+
+import numpy as np
+
+from .._files import Dataset
+from .analysis import add_json_argument, analyse, print_summary
+from .options import add_test_arguments, stepdown_keywords
+
+_N, _P = 200, 20_000
+
+
+def add_parser(commands: argparse._SubParsersAction) -> None:
+    parser = commands.add_parser("demo", help="run on generated data; no file needed")
+    add_json_argument(parser)
+    add_test_arguments(parser)
+    parser.set_defaults(handler=demo)
+
+
+def demo(args: argparse.Namespace) -> None:
+    keywords = stepdown_keywords(args)
+    print_summary(analyse(_generate(keywords["rng"]), keywords, args), args)
+
+
+def _generate(seed: int) -> Dataset:
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(-1, 1, _N)
+    signals = {
+        "line": x,
+        "parabola": x**2,
+        "wave": np.cos(8 * np.pi * x),
+        "step": np.sign(x),
+        "bump": np.exp(-8 * x**2),
+    }
+    y = rng.standard_normal((_P, _N), np.float32)
+    y[: len(signals)] += [1.5 * signal / signal.std() for signal in signals.values()]
+    names = [*signals, *(f"noise_{j}" for j in range(len(signals), _P))]
+    notes = (
+        "Generated data: X is uniform between -1 and 1.",
+        f"The variables {', '.join(signals)} depend on X; the others are noise.",
+    )
+    return Dataset(x=x, y=y.T, names=np.array(names, dtype=object), x_name="X", notes=notes)

@@ -1,0 +1,71 @@
+"""The flags that set up a test."""
+
+import argparse
+import re
+from typing import Any, get_args
+
+from .._math.methods import Method
+from .._settings import EngineName, NanPolicy, Resources, Settings, seed_from
+
+
+def add_test_arguments(parser: argparse.ArgumentParser) -> None:
+    test = parser.add_argument_group("the test")
+    test.add_argument(
+        "--method",
+        choices=get_args(Method),
+        default="bmb1",
+        help="bmb1 (default) is the paper's; calibrated stays near alpha at large p; "
+        "holm is the fastest, and exact for any n",
+    )
+    test.add_argument(
+        "--alpha", type=float, default=0.05, help="family-wise error rate (default 0.05)"
+    )
+    test.add_argument(
+        "--n-resamples", type=int, default=999, metavar="B", help="bootstrap draws (default 999)"
+    )
+    test.add_argument("--block-size", type=int, metavar="Q", help="default: the best for n")
+    test.add_argument(
+        "--nan-policy",
+        choices=get_args(NanPolicy),
+        default="raise",
+        help="on missing values: stop (default), omit the variable, or impute random ranks",
+    )
+    test.add_argument("--seed", type=int, help="repeats a run; default: chosen and reported")
+    test.add_argument(
+        "--fdr",
+        choices=("bh", "by"),
+        help="also control the false discovery rate (Benjamini-Hochberg or -Yekutieli): "
+        "adds a qvalue column",
+    )
+
+    resources = parser.add_argument_group("resources (the answer is the same)")
+    resources.add_argument(
+        "--device", default="auto", help="auto (default: a GPU if one works), cpu, cuda or cuda:1"
+    )
+    resources.add_argument("--engine", choices=get_args(EngineName), default="auto")
+    resources.add_argument("--workers", type=int, metavar="N", help="threads (default: all cores)")
+    resources.add_argument(
+        "--max-memory", type=_byte_count, metavar="SIZE", help="working memory, such as 500MB"
+    )
+
+
+def stepdown_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `stepdown`, checked now, so that a slip does not wait for a file to load."""
+    seed = seed_from(args.seed)
+    settings = _pick(args, "method", "alpha", "n_resamples", "block_size", "nan_policy")
+    resources = _pick(args, "device", "engine", "workers", "max_memory")
+    Settings(seed=seed, **settings)
+    Resources(**resources)
+    return {"rng": seed} | settings | resources
+
+
+def _pick(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names}
+
+
+def _byte_count(text: str) -> int:
+    match = re.fullmatch(r"(\d+\.?\d*(?:e\+?\d\d?)?) ?(?:([kmgt])(i?))?b?", text.strip().lower())
+    if not match:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size; write it like 500MB or 2GiB")
+    number, prefix, binary = match.groups()
+    return int(float(number) * (1024 if binary else 1000) ** " kmgt".index(prefix or " "))

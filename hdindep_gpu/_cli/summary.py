@@ -1,0 +1,82 @@
+"""What the command line says about a run, in words or as JSON."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from .._math.arrays import to_host
+from .._present import text
+from .._present.table import result_columns
+from .._results import StepdownResult
+from .._version import __version__
+
+_STRONGEST = 10
+_FIELDS = (
+    *("n", "p", "n_tested", "n_dropped", "method", "alpha", "block_size", "seed"),
+    *("device", "engine", "statistic", "critical_value", "pvalue", "reject"),
+)
+
+
+@dataclass(frozen=True)
+class RunSummary:
+    result: StepdownResult
+    x_name: str
+    notes: Sequence[str]  # how the data was understood
+    heavy_ties: Sequence[str]  # which of "X" and "the variables" have them
+    fdr: Literal["bh", "by"] | None
+
+    def in_words(self) -> str:
+        result = self.result
+        paragraphs = (
+            [*self.notes, *text.data_used(result)],
+            [text.decision(result), text.global_test(result), *self.caveats()],
+            text.strongest_variables(result, _STRONGEST),
+            [text.settings(result)],
+        )
+        return "\n\n".join("\n".join(lines) for lines in paragraphs)
+
+    def caveats(self) -> list[str]:
+        lines = text.monte_carlo_error(self.result)
+        if self.heavy_ties:
+            lines.append(
+                f"There are heavy ties in {' and in '.join(self.heavy_ties)}. They are broken at "
+                "random, so the selection also varies with the seed in a way that no number of "
+                "draws removes. The error rate is not affected."
+            )
+        if self.fdr:
+            procedure = "Benjamini-" + {"bh": "Hochberg", "by": "Yekutieli"}[self.fdr]
+            lines.append(
+                f"At a false discovery rate of {self.result.alpha:g} ({procedure}): "
+                f"{text.counted(self._n_discoveries(), 'variable')}."
+            )
+        return lines
+
+    def as_json(self) -> str:
+        result = self.result
+        top = result_columns(result, self.fdr, min(_STRONGEST, result.n_tested))
+        rows = zip(*(column.tolist() for column in top.values()), strict=True)
+        summary = {name: _finite(getattr(result, name)) for name in _FIELDS} | {
+            "n_resamples": result.null_distribution.shape[0],
+            "n_rejected": text.n_rejected(result),
+            "n_rejected_range": text.selection_range(result),
+            "heavy_ties": bool(self.heavy_ties),
+            "fdr": self.fdr,
+            "n_discoveries": self._n_discoveries() if self.fdr else None,
+            "strongest": [dict(zip(top, map(_finite, row), strict=True)) for row in rows],
+            "x": self.x_name,
+            "notes": list(self.notes),
+            "version": __version__,
+        }
+        return json.dumps(summary, indent=2, allow_nan=False, default=str)
+
+    def _n_discoveries(self) -> int:
+        assert self.fdr
+        return int(np.sum(to_host(self.result.qvalues(self.fdr)) <= self.result.alpha))
+
+
+def _finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value

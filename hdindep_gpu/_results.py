@@ -1,0 +1,154 @@
+"""What the tests return.
+
+Results are pickled by users and must open in every later release. So they are stored under their
+public names, hold only arrays and built-in types, and any new field needs a default.
+"""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from ._extras import require
+from ._math.arrays import Array, beside, to_host
+from ._math.multiple_testing import false_discovery_rates
+from ._settings import check_choice
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class IndependenceResult:
+    """The result of `independence_test`.
+
+    Arrays are in the namespace of `y` and on its device, or NumPy's if `y` is not an array.
+
+    Attributes
+    ----------
+    statistic : float
+        The largest of the variables' statistics.
+    pvalue : float
+        The p-value of the hypothesis that every variable is independent of X.
+    critical_value : float
+        `statistic > critical_value` exactly when `pvalue <= alpha`.
+    reject : bool
+        Whether some variable was found to depend on X.
+    null_distribution : array, shape (B,)
+        The bootstrap draws of the largest statistic. Empty for `holm`.
+    xi : array, shape (p,)
+        Each variable's ξ; NaN if it was not tested.
+    method : str
+        As passed.
+    alpha : float
+        As passed.
+    n : int
+        The number of observations used.
+    p : int
+        The number of variables, tested or not.
+    n_tested : int
+        Variables in the family: all but constant ones and those omitted for missing values.
+    n_dropped : int
+        Observations dropped because X was missing.
+    block_size : int or None
+        The bootstrap's q. None for `holm`.
+    seed : int
+        Pass it as `rng` to repeat the run.
+    device : str
+        Where the pass ran.
+    engine : str
+        `"tuned"` or `"portable"`.
+    """
+
+    statistic: float
+    pvalue: float
+    critical_value: float
+    reject: bool
+    null_distribution: Array
+    xi: Array
+    method: str
+    alpha: float
+    n: int
+    p: int
+    n_tested: int
+    n_dropped: int
+    block_size: int | None
+    seed: int
+    device: str
+    engine: str
+    _n_incomplete: int = 0  # untested for missing values; the other untested ones are constant
+    # For plots: "x" in order, and the "y", "positions" and "names" of the strongest variables.
+    _examples: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        from ._present.text import describe
+
+        return describe(self)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class StepdownResult(IndependenceResult):
+    """The result of `stepdown`: an `IndependenceResult`, and a decision for each variable.
+
+    An untested variable has NaN for its statistic and p-values, and is never rejected.
+
+    Attributes
+    ----------
+    statistics : array, shape (p,)
+        Each variable's statistic.
+    pvalues : array, shape (p,)
+        Marginal p-values, from the null distribution of ξ.
+    pvalues_adjusted : array, shape (p,)
+        The smallest family-wise error rate at which the variable is rejected.
+    rejected : array of bool, shape (p,)
+        `pvalues_adjusted <= alpha`.
+    step : array of int, shape (p,)
+        The step that rejected the variable: 1 for the single-step set, 0 if none did.
+    names : ndarray or None
+        The variables' names, on the host.
+    critical_values : array
+        One for each step, with the last one that rejected nothing.
+    """
+
+    statistics: Array
+    pvalues: Array
+    pvalues_adjusted: Array
+    rejected: Array
+    step: Array
+    names: np.ndarray | None
+    critical_values: Array
+
+    def qvalues(self, method: Literal["bh", "by"] = "bh") -> Array:
+        """Adjusted values that control the false discovery rate, from the marginal p-values.
+
+        Parameters
+        ----------
+        method : {"bh", "by"}
+            Benjamini–Hochberg, for independent or positively dependent variables, or
+            Benjamini–Yekutieli, for any dependence.
+
+        Returns
+        -------
+        array, shape (p,)
+            NaN for untested variables, which do not count towards the family.
+        """
+        check_choice("method", method, ("bh", "by"))
+        return beside(self.pvalues, false_discovery_rates(to_host(self.pvalues), method))
+
+    def to_frame(self, *, fdr: Literal["bh", "by"] | None = None) -> "pd.DataFrame":
+        """The results table as a pandas frame, strongest first.
+
+        Its index, `variable`, holds the names, or the positions if there are none.
+
+        Parameters
+        ----------
+        fdr : {"bh", "by"}, optional
+            Add a `qvalue` column; see `qvalues`.
+        """
+        from ._present.table import result_columns
+
+        pandas = require("pandas", "pandas", "to_frame()")
+        return pandas.DataFrame(result_columns(self, fdr)).set_index("variable")
+
+
+IndependenceResult.__module__ = StepdownResult.__module__ = "hdindep_gpu"

@@ -1,0 +1,45 @@
+"""The pass, in this process."""
+
+from contextlib import closing
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engines import choose_engine
+from .._math.coefficient import MISSING
+from .._math.plan import Plan
+from .._math.summary import Summary
+from .._progress import progress_bar
+from .._settings import Resources
+from .._sources import Source
+
+
+class Scan(NamedTuple):
+    summary: Summary
+    device: str
+    engine: str
+
+
+def scan(source: Source, plan: Plan, resources: Resources, refuse_missing: bool) -> Scan:
+    engine = choose_engine(plan, resources, source.device, source.p)
+    total = Summary()
+    with (
+        progress_bar("Testing", source.p, " variables", resources.progress) as advance,
+        closing(engine.run(source.tiles(engine.tile_width(source.p)))) as summaries,
+    ):
+        for summary in summaries:
+            for start, variation in summary.variations.items():
+                if refuse_missing and variation.min() == MISSING:
+                    raise missing_error(source, start + np.flatnonzero(variation == MISSING))
+                advance(variation.size)
+            total = total.merge(summary)
+    return Scan(total, engine.device, engine.name)
+
+
+def missing_error(source: Source, positions: np.ndarray) -> ValueError:
+    first = ", ".join(source.label(position) for position in positions[:5])
+    return ValueError(
+        f"y has missing values (NaN), first in variable{'s' * (positions.size > 1)} {first}. "
+        "Set nan_policy to 'omit' to leave such variables untested, or to 'impute' to give "
+        "the missing entries random ranks."
+    )

@@ -1,0 +1,71 @@
+"""pandas and Polars frames, converted one tile at a time."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .base import Source
+from .values import EXACT_INTEGERS, check_dtype, plain
+
+
+class FrameSource(Source):
+    def __init__(self, frame: Any, axis: int) -> None:
+        super().__init__(frame.shape, axis)
+        self._frame = frame.to_frame() if len(frame.shape) == 1 else frame
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        chosen, every = slice(start, stop), slice(None)
+        tile = self._matrix(every, chosen).T if self.axis == 0 else self._matrix(chosen, every)
+        return plain(tile, lambda row: self.label(start + row))
+
+    @abstractmethod
+    def _matrix(self, rows: slice, columns: slice) -> np.ndarray:
+        """Part of the frame, in a dtype that holds all its values exactly."""
+
+
+class PandasSource(FrameSource):
+    def __init__(self, frame: Any, axis: int) -> None:
+        super().__init__(frame, axis)
+        self.index = self._frame.axes[self.axis]
+        if frame.ndim == 2 or frame.name is not None:
+            self.names = self._frame.axes[1 - self.axis].to_numpy(dtype=object, copy=True)
+        for name, dtype in self._frame.dtypes.drop_duplicates().items():
+            if isinstance(dtype, np.dtype):  # pandas' own dtypes are checked value by value
+                check_dtype(dtype, f"Column {name!r} of y")
+
+    def _matrix(self, rows: slice, columns: slice) -> np.ndarray:
+        part = self._frame.iloc[rows, columns]
+        dtypes = set(part.dtypes)
+        if len(dtypes) == 1 and isinstance(next(iter(dtypes)), np.dtype):
+            return part.to_numpy()
+        if all(dtype.kind in "biuf" for dtype in dtypes):
+            floats = part.to_numpy(dtype=np.float64, na_value=np.nan)
+            if not _may_be_rounded(floats):
+                return floats
+        return part.astype(object).to_numpy()
+
+
+class PolarsSource(FrameSource):
+    def __init__(self, frame: Any, axis: int) -> None:
+        super().__init__(frame, axis)
+        if self.axis == 0 and self._frame.columns != [""]:
+            self.names = np.array(self._frame.columns, dtype=object)
+
+    def _matrix(self, rows: slice, columns: slice) -> np.ndarray:
+        import polars as pl
+
+        part = self._frame[rows, columns]
+        dtypes = set(part.dtypes)
+        if dtypes in ({pl.Float32}, {pl.Float64}):
+            return part.to_numpy()
+        if all(dtype.is_integer() or dtype.is_float() or dtype == pl.Boolean for dtype in dtypes):
+            floats = part.cast(pl.Float64).to_numpy()
+            if not _may_be_rounded(floats):
+                return floats
+        return np.array(part.rows(), dtype=object)
+
+
+def _may_be_rounded(floats: np.ndarray) -> bool:
+    size = np.abs(floats)
+    return bool(((size >= EXACT_INTEGERS) & (size < np.inf)).any())

@@ -1,0 +1,92 @@
+"""Turning whatever NumPy can hold into plain numbers with the same order."""
+
+import numbers
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from .base import is_instance
+
+EXACT_INTEGERS = 2**53  # float64 tells apart all integers under this
+
+_NUMBER_TYPES = (numbers.Real, Decimal, np.bool_)
+
+
+def check_dtype(dtype: np.dtype, what: str = "y") -> None:
+    if dtype.kind == "c":
+        raise complex_error(what)
+    if dtype.kind in "UST":
+        raise TypeError(
+            f"{what} holds text. Convert it to numbers, and leave out id and label columns."
+        )
+    if dtype.kind not in "biufO":
+        raise TypeError(f"{what} must hold numbers, not {dtype}. Convert it, or leave it out.")
+
+
+def complex_error(what: str) -> TypeError:
+    return TypeError(
+        f"{what} holds complex values, which have no order. Pass their magnitude or real part."
+    )
+
+
+def plain(tile: np.ndarray, label: Callable[[int], str]) -> np.ndarray:
+    """A tile as `Source.read` returns it. `label` names the variable in a row."""
+    values, missing = np.asarray(np.ma.getdata(tile)), np.ma.getmask(tile)
+    if values.dtype.kind == "O":
+        missing = missing | missing_objects(values)
+        values = np.where(missing, 0, values)
+        _check_numbers(values, label)
+    elif values.dtype.itemsize <= 8 and not missing.any():
+        return values.astype(values.dtype.newbyteorder("="), copy=False)
+    return np.where(missing, np.nan, _order_preserving_floats(values))
+
+
+def missing_objects(values: np.ndarray) -> np.ndarray:
+    return np.frompyfunc(_is_missing, 1, 1)(values).astype(bool)
+
+
+def _is_missing(value: Any) -> bool:
+    if value is None or value is np.ma.masked or is_instance(value, "pandas.api.typing", "NAType"):
+        return True
+    unequal = value != value  # true of NaN and NaT
+    return isinstance(unequal, bool | np.bool_) and bool(unequal)
+
+
+def _check_numbers(values: np.ndarray, label: Callable[[int], str]) -> None:
+    if all(issubclass(kind, _NUMBER_TYPES) for kind in set(map(type, values.flat))):
+        return
+    for (row, _), value in np.ndenumerate(values):
+        if isinstance(value, _NUMBER_TYPES):
+            continue
+        if isinstance(value, numbers.Complex):
+            raise complex_error(f"Variable {label(row)} of y")
+        kind = "the text" if isinstance(value, str | bytes) else f"the {type(value).__name__}"
+        raise TypeError(
+            f"Variable {label(row)} of y holds {kind} {value!r}. "
+            "Convert it to numbers, or leave it out."
+        )
+
+
+def _order_preserving_floats(values: np.ndarray) -> np.ndarray:
+    """float64, or dense ranks where a cast could make distinct values equal."""
+    if values.dtype.kind == "f" and values.dtype.itemsize <= 8:
+        return values.astype(values.dtype.newbyteorder("="), copy=False)
+    try:
+        with np.errstate(over="ignore"):
+            floats = values.astype(np.float64)
+    except OverflowError:
+        return np.array([_dense_ranks(row) for row in values])
+    inexact = np.abs(floats) >= EXACT_INTEGERS
+    if values.dtype.kind in "fO":
+        inexact |= (floats != values) & ~np.isnan(floats)
+    for row in np.flatnonzero(inexact.any(axis=1)):
+        floats[row] = np.where(np.isnan(floats[row]), np.nan, _dense_ranks(values[row]))
+    return floats
+
+
+def _dense_ranks(row: np.ndarray) -> np.ndarray:
+    if row.dtype.kind == "O":  # Python compares integers with floats exactly; NumPy scalars do not
+        row = np.array([v.item() if isinstance(v, np.generic) else v for v in row], dtype=object)
+    return np.unique(row, return_inverse=True)[1].astype(np.float64)
