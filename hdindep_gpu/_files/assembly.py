@@ -126,12 +126,11 @@ class _Converter:
         rows = rows[(rows.lines >= self.header.first_line) & (rows.lines != self.header.line)]
         rows, comments, ragged = self._set_aside(rows)
         cells = rows.grid(self.width)
-        spelled = np.zeros((len(rows), self.width), bool)
-        spelled[:, self.labels] = True
+        spelled = np.zeros(len(cells), bool)
+        spelled.reshape(-1, self.width)[:, self.labels] = True
         if (x := self.job.options.x) is not None:  # it may name a row
             found = names.find(cells[np.flatnonzero(spelled)].texts(), x)
-            spelled[found // len(self.labels)] = True
-        spelled = spelled.ravel()
+            spelled.reshape(-1, self.width)[found // len(self.labels)] = True
         values, words = parse(cells, self.style, doubtful=spelled)
         spelled[words] = True
         spelled |= np.abs(values) >= EXACT_INTEGERS
@@ -150,7 +149,7 @@ class _Converter:
         extents = rows.extents()
         odd = (extents > self.width) | (rows.widths < self.header.least_width)
         comments, ragged = [], []
-        for index in np.flatnonzero(odd | marked):
+        for index in np.flatnonzero(odd | marked).tolist():
             texts = rows.row(index)[:SAMPLED_COLUMNS].texts().to_pylist()
             line, alone = int(rows.lines[index]), extents[index] == 1
             prose = texts[0].startswith("# ") and not any(map(looks_numeric, texts))

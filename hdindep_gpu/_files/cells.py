@@ -52,7 +52,7 @@ class Cells:
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows of any widths. Row i is `cells[firsts[i]:firsts[i] + widths[i]]`, from line `lines[i]`."""
+    """Rows of any widths. Row i is `widths[i]` cells from `firsts[i]` on, from line `lines[i]`."""
 
     cells: Cells
     firsts: np.ndarray

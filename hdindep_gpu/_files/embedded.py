@@ -133,7 +133,7 @@ def _without_replicate(part: Parts) -> Parts:
     return part
 
 
-def _scale(part: Parts, slot: int) -> tuple[str, str, list[str]]:
+def _scale(part: Parts, slot: int) -> tuple[str, ...]:
     """What could give the number its unit: the letters that touch it, and a unit beside it."""
     before, after = (piece.casefold() for piece in part.around[slot : slot + 2])
     touching_before = re.split(r"[^\w.]|_|\.(?!$)", before)[-1]  # R writes -2 as X.2
@@ -142,7 +142,7 @@ def _scale(part: Parts, slot: int) -> tuple[str, str, list[str]]:
     units = [unit[1] for word in beside if (unit := _UNIT.fullmatch(word))]
     if after[:1] == " " and beside[-1:] and beside[-1] in _LETTER_UNITS:
         units.append(beside[-1])
-    return touching_before, touching_after[:1] + touching_after[1:].removesuffix("s"), units
+    return touching_before, touching_after[:1] + touching_after[1:].removesuffix("s"), *units
 
 
 def _numbered_repeat(numbers: list[str]) -> int | None:

@@ -79,7 +79,7 @@ def _entries(preamble: str, name: str) -> Iterator[tuple[str, list[str]]]:
 
 
 def _fields(entries: list[tuple[str, list[str]]], width: int) -> dict[str, list[str]]:
-    """One value per column of the table. A characteristic may be on another line for each sample."""
+    """One value per column of the table. Samples may list their characteristics in any order."""
     characteristics: dict[str, list[str]] = {}
     others: dict[str, list[str]] = {}
     for key, values in entries:

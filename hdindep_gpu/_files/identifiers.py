@@ -39,7 +39,10 @@ def set_labels_aside(survey: Survey, in_rows: bool, known: int | None) -> int | 
         survey.drop_columns(np.array([id_column]), None)
     survey.drop_columns(np.flatnonzero(is_text), "of text")
     survey.drop_columns(np.flatnonzero(is_id), "of ids or row numbers (--include keeps one)")
-    if in_rows and table.n_label_columns is None:
+    if not in_rows:  # a spreadsheet may have saved them as numbers
+        dates = matches(table.header, names.DATE) & (survey.numbers > 0) & ~survey.included
+        survey.drop_columns(np.flatnonzero(dates), "of dates (--include keeps one)")
+    elif table.n_label_columns is None:
         annotation = _annotation_columns(survey, is_text) & ~survey.included
         survey.drop_columns(np.flatnonzero(annotation), "of annotation (--include keeps one)")
     if id_column is None and survey.columns[survey.first] and not survey.included[survey.first]:
@@ -62,7 +65,7 @@ def _id_columns(survey: Survey, in_rows: bool, is_text: np.ndarray) -> np.ndarra
     table = survey.table
     is_id = matches(table.header, names.ID)
     is_id[list(table.index_columns)] = True
-    for column in np.flatnonzero(matches(table.header, names.COUNTER)):
+    for column in np.flatnonzero(matches(table.header, names.COUNTER)).tolist():
         is_id[column] = _is_whole(survey, column) and _is_distinct(survey, column)
     first = survey.first
     if survey.columns[first] and not is_id[first]:
@@ -104,17 +107,17 @@ def _first_holds_ids(survey: Survey, in_rows: bool) -> bool:
 
 
 def _annotation_columns(survey: Survey, is_text: np.ndarray) -> np.ndarray:
-    """Numbers that describe the variables, such as their position and length, before the samples."""
+    """Numbers before the samples that describe the variables, such as position and length."""
     table = survey.table
     annotation = np.zeros(table.width, bool)
     columns = np.flatnonzero(survey.columns)[:_SAMPLED]
     known = matches(table.header, names.ANNOTATION)
     usual = _usual_shape(survey)
-    leading_text = np.flatnonzero(is_text[: columns[len(columns) // 2]]) if len(columns) else []
+    middle = columns[len(columns) // 2] if len(columns) else 0
     for column in columns[:-2]:
         if _is_named_like_the_rest(survey, column):
             break
-        among_text = len(leading_text) > 0 and column < leading_text[-1]
+        among_text = is_text[column:middle].any()
         unlike = _is_whole(survey, column) and _rest_has_fractions(survey, column)
         if not known[column] and (usual is None or not (among_text or unlike)):
             break

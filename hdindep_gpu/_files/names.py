@@ -26,6 +26,7 @@ ANNOTATION = (
     r"(?i)^(chr|chrom|chromosome|start|end|stop|pos|position|strand|description|g?weight|"
     r"((gene|transcript|effective).?)?length|m.?z|rt|retention.?time)$"
 )
+DATE = r"(?i)^(.+[ _.-])?date([ _.-]of[ _.-].+)?$"
 SUMMARY = r"(?i)^((grand )?totals?|sum|mean|average):?$"
 
 

@@ -102,7 +102,7 @@ def find_decimal_mark(texts: pa.Array, width: int, delimiter: str | None, name: 
     """The decimal mark of a grid of cells, or None if it shows none."""
     either = matches(texts, r"^[-+−]?[1-9]\d{0,2}[.,]\d{3}$")
     votes = {}
-    for mark, other in [".,", ",."]:
+    for mark, other in [(".", ","), (",", ".")]:
         grouped = rf"[1-9]\d{{0,2}}([{other}{_SPACES}]\d{{3}})+"
         fraction = rf"({grouped}|\d*)[{mark}]\d+([eE][-+]?\d+)?"
         millions = rf"[1-9]\d{{0,2}}([{other}]\d{{3}}){{2,}}"
@@ -133,7 +133,7 @@ def find_decimal_mark(texts: pa.Array, width: int, delimiter: str | None, name: 
 
 
 def exact_ranks(values: np.ndarray, texts: list[str]) -> np.ndarray | None:
-    """Dense ranks, if `values` ties integers that differ in `texts` and that a float cannot hold."""
+    """Dense ranks, if the floats in `values` tie integers that differ in `texts`."""
     present = np.flatnonzero(~np.isnan(values))
     exact = [
         Decimal(texts[i]) if re.fullmatch(r"[-+]?\d+", texts[i]) else Decimal(values[i])

@@ -133,11 +133,11 @@ def _first_names(survey: Survey) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _outline(survey: Survey) -> str:
-    across, down = _first_names(survey)
-    return (
-        f"  {count(survey.columns.sum(), 'column')}: {listing(across[:6])}{', ...' * (len(across) > 6)}\n"
-        f"  {count(survey.rows.sum(), 'row')}: {listing(down[:6])}{', ...' * (len(down) > 6)}"
-    )
+    lines = []
+    sizes = count(survey.columns.sum(), "column"), count(survey.rows.sum(), "row")
+    for size, labels in zip(sizes, _first_names(survey), strict=True):
+        lines.append(f"  {size}: {listing(labels[:6])}{', ...' if len(labels) > 6 else ''}")
+    return "\n".join(lines)
 
 
 def _varying_fields(survey: Survey) -> list[str]:

@@ -23,6 +23,7 @@ from .wording import count, listing, size
 STANDARD_INPUT = "-"
 ARCHIVE_ERRORS = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _HEAD_BYTES = 8192
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _CODECS: dict[str, tuple[tuple[bytes, ...], Callable[[Any], Any]]] = {
     "gzip": ((b"\x1f\x8b",), gzip.open),
     "bzip2": (tuple(b"BZh%d" % level for level in range(1, 10)), bz2.open),
@@ -147,16 +148,11 @@ def damaged(name: str, kind: str) -> ValueError:
 
 def _unpack(stream: Stream, meter: _Meter, cleanup: ExitStack) -> Stream | None:
     """The stream inside this one, or None if it is not an archive."""
-    for kind, (signatures, opener) in _CODECS.items():
-        if stream.head.startswith(signatures):
-            read = cleanup.enter_context(opener(stream)).read
-            break
-    else:
-        kind = "zip"
-        if not stream.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            return None
-        if (read := _zip_member(stream, meter, cleanup)) is None:
-            return None
+    kind = next((k for k, (marks, _) in _CODECS.items() if stream.head.startswith(marks)), "zip")
+    if kind in _CODECS:
+        read = cleanup.enter_context(_CODECS[kind][1](stream)).read
+    elif not stream.head.startswith(_ZIP) or (read := _zip_member(stream, meter, cleanup)) is None:
+        return None
     inner = Stream(stream.name, meter.limiting(read, kind), cleanup)
     inner.packing = (*stream.packing, kind)
     return inner

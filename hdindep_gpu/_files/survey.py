@@ -13,7 +13,7 @@ _STRAY_NUMBERS = 0.1  # the share that a column of text may have: Excel turns so
 
 
 class Survey:
-    """Starts with the whole table as data. `drop_rows` and `drop_columns` narrow it, with a note."""
+    """Takes the whole table for data, until `drop_rows` and `drop_columns` narrow it."""
 
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self.table, self.options = table, options

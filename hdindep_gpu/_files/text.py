@@ -60,7 +60,9 @@ def _read(chunks: Iterable[Chunk], job: Job) -> tuple[Table, str]:
 
 def _first_lines(chunks: Iterator[Chunk]) -> tuple[list[Chunk], list[str]]:
     """Consume chunks until they hold enough lines to find the delimiter in."""
-    taken, lines, comments, n_bytes = [], [], [], 0
+    lines: list[str] = []
+    comments: list[str] = []
+    taken, n_bytes = [], 0
     for chunk in chunks:
         taken.append(chunk)
         n_bytes += len(chunk.data)

@@ -148,7 +148,8 @@ def _check_size(path: Path, name: str) -> None:
 
 
 def _extent(archive: zipfile.ZipFile, member: str) -> tuple[int, int]:
-    height, letters, tail = 0, set(), b""
+    letters: set[bytes] = set()
+    height, tail = 0, b""
     with archive.open(member) as xml:
         while piece := xml.read(2**20):
             if found := _ADDRESS.findall(tail + piece):
