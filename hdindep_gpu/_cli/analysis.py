@@ -15,11 +15,3 @@ def analyse(data: Dataset, keywords: dict[str, Any], args: argparse.Namespace) -
     result = stepdown(data.x, source, names=data.names, **keywords)
     ties = heavily_tied(as_predictor(data.x, source), source, result)
     return RunSummary(result, data.x_name, data.notes, ties, args.fdr)
-
-
-def add_json_argument(group: argparse._ActionsContainer) -> None:
-    group.add_argument("--json", action="store_true", help="print the summary as JSON")
-
-
-def print_summary(summary: RunSummary, args: argparse.Namespace) -> None:
-    print(summary.as_json() if args.json else summary.in_words())

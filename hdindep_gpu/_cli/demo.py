@@ -5,22 +5,24 @@ import argparse
 import numpy as np
 
 from .._files import Dataset
-from .analysis import add_json_argument, analyse, print_summary
+from .analysis import analyse
 from .options import add_test_arguments, stepdown_keywords
+from .outputs import add_output_arguments, check_outputs, deliver
 
 _N, _P = 200, 20_000
 
 
 def add_parser(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser("demo", help="run on generated data; no file needed")
-    add_json_argument(parser)
+    add_output_arguments(parser)
     add_test_arguments(parser)
     parser.set_defaults(handler=demo)
 
 
 def demo(args: argparse.Namespace) -> None:
     keywords = stepdown_keywords(args)
-    print_summary(analyse(_generate(keywords["rng"]), keywords, args), args)
+    check_outputs(args)
+    deliver(analyse(_generate(keywords["rng"]), keywords, args), args)
 
 
 def _generate(seed: int) -> Dataset:
