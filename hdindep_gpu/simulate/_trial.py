@@ -1,0 +1,107 @@
+"""One run of a cell: draw a sample, and apply the tests to it."""
+
+import hashlib
+import json
+import time
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import independence_test
+from .._math.methods import Method
+from . import _distance, _rank
+from ._models import draw_copula, draw_model
+from ._plan import OWN_TESTS, Cell, Procedure
+
+
+class Setup(NamedTuple):
+    """All that a run's decisions depend on, besides the procedure and the number of the run."""
+
+    cell: Cell
+    n_resamples: int
+    alpha: float
+    seed: int
+
+
+class Batch(NamedTuple):
+    setup: Setup
+    procedures: Sequence[Procedure]
+    runs: range
+
+
+class Outcome(NamedTuple):
+    batch: Batch
+    rejected: NDArray[np.bool_]  # (procedures, runs)
+    cpu_seconds: float
+    warnings: frozenset[str] = frozenset()  # for the parent to show, once each
+
+
+def run_batch(batch: Batch) -> Outcome:
+    started = time.process_time()
+    rejected = np.empty((len(batch.procedures), len(batch.runs)), bool)
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        for column, run in enumerate(batch.runs):
+            trial = Trial(batch.setup, run)
+            rejected[:, column] = [trial.rejects(procedure) for procedure in batch.procedures]
+    messages = frozenset(str(warning.message) for warning in caught)
+    return Outcome(batch, rejected, time.process_time() - started, messages)
+
+
+class Trial:
+    """A sample, and what several tests of it share.
+
+    Its random numbers come from the seed, the cell and the number of the run alone. So cells are
+    independent, all tests see the same samples, and no schedule can change a result.
+    """
+
+    def __init__(self, setup: Setup, run: int) -> None:
+        self.setup = setup
+        name = json.dumps([setup.seed, *setup.cell, run]).encode()
+        rng = np.random.default_rng(int.from_bytes(hashlib.sha256(name).digest()))
+        self.test_seed = int(rng.integers(2**63))
+        model, n, p, rho, tau, gamma = setup.cell
+        if model is None:
+            self.x, self.y = draw_copula(n, p, gamma=gamma or 0.0, rng=rng)
+        else:
+            self.x, self.y = draw_model(model, n, p, rho=rho, tau=tau or 0.0, rng=rng)
+
+    def rejects(self, procedure: Procedure) -> bool:
+        return self.pvalue(procedure) <= self.setup.alpha
+
+    def pvalue(self, procedure: Procedure) -> float:
+        x, y, test = self.x, self.y, procedure.test
+        if test in OWN_TESTS:
+            return independence_test(
+                x,
+                y,
+                method=cast(Method, test),
+                alpha=self.setup.alpha,
+                n_resamples=self.setup.n_resamples,
+                block_size=procedure.block_size,
+                rng=self.test_seed,
+                engine="tuned",
+                workers=1,
+                progress=False,
+            ).pvalue
+        if test == "dcov.test":
+            rng = np.random.default_rng(self.test_seed)
+            return _distance.permutation_pvalue(x, self._euclidean, self.setup.n_resamples, rng)
+        if test == "dcorT.test":
+            return _distance.t_test_pvalue(x, self._euclidean)
+        if test == "ZZYS-agg.dcov":
+            return _distance.t_test_pvalue(x, _distance.manhattan_distances(y))
+        sums = self._rank_sums
+        total = {"ZXZL-D": sums.d, "ZXZL-R": sums.r, "ZXZL-τ*": sums.tau_star / 36}[test]
+        return _rank.normal_pvalue(total, sums.r_within, len(x))
+
+    @cached_property
+    def _euclidean(self) -> _distance.Matrix:
+        return _distance.euclidean_distances(self.y)
+
+    @cached_property
+    def _rank_sums(self) -> _rank.RankSums:
+        return _rank.rank_sums(self.x, self.y)
