@@ -5,7 +5,7 @@ public names, hold only arrays and built-in types, and any new field needs a def
 """
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from ._settings import check_choice
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+PlotKind: TypeAlias = Literal["all", "bootstrap", "xi", "qq", "strongest"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -84,6 +87,42 @@ class IndependenceResult:
         from ._present.text import describe
 
         return describe(self)
+
+    def plot(self, kind: PlotKind = "all", *, ax: Any = None, x_label: str = "X") -> "Figure":
+        """Plot the result with Matplotlib. It needs no data, and is quick for any p.
+
+        Parameters
+        ----------
+        kind : {"all", "bootstrap", "xi", "qq", "strongest"}
+            Everything in one figure, or one part: the bootstrap distribution with the statistic
+            and critical value (`holm` has none), every variable's ξ with each step's threshold,
+            a QQ plot of the marginal p-values, or the six strongest variables against X.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw one part. `"strongest"` also takes several, and puts a variable in each.
+        x_label : str
+            What to call X.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import matplotlib.pyplot as plt
+        >>> import numpy as np
+        >>> import hdindep_gpu as hd
+        >>> rng = np.random.default_rng(0)
+        >>> x, y = rng.uniform(size=200), rng.normal(size=(200, 1000))
+        >>> figure = hd.stepdown(x, y, rng=0).plot(x_label="dose")
+        >>> len(figure.axes)
+        9
+        >>> plt.close(figure)
+        """
+        check_choice("kind", kind, get_args(PlotKind))
+        require("matplotlib", "plot", "plot()")
+        from ._present.plots import plot
+
+        return plot(self, kind, ax, x_label)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 from .._files import Dataset
 from .analysis import analyse
 from .options import add_test_arguments, stepdown_keywords
-from .outputs import add_output_arguments, check_outputs, deliver
+from .outputs import add_output_arguments, check_outputs, deliver, noting_warnings
 
 _N, _P = 200, 20_000
 
@@ -22,7 +22,8 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 def demo(args: argparse.Namespace) -> None:
     keywords = stepdown_keywords(args)
     check_outputs(args)
-    deliver(analyse(_generate(keywords["rng"]), keywords, args), args)
+    with noting_warnings() as warned:
+        deliver(analyse(_generate(keywords["rng"]), keywords, args), args, warned)
 
 
 def _generate(seed: int) -> Dataset:

@@ -1,11 +1,16 @@
 """What `run` and `demo` give back: the flags, their early checks, and the writing."""
 
 import argparse
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+from .._extras import require
 from .._present.table import result_columns
 from .destinations import check_destinations
+from .repeat import command_for, settings_of
 from .summary import RunSummary
 
 
@@ -18,15 +23,25 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentG
         metavar="TABLE",
         help="write a row for each variable, strongest first: .csv, .tsv, .parquet or .xlsx",
     )
+    group.add_argument(
+        "--report",
+        type=_path,
+        metavar="PAGE",
+        help="write one .html page with the decision, plots and a searchable table",
+    )
     group.add_argument("--json", action="store_true", help="print the summary as JSON")
     return group
 
 
 def check_outputs(args: argparse.Namespace, inputs: Sequence[Path] = ()) -> None:
     """Fail before anything is read, if an output could not be written afterwards."""
-    paths = {"-o": args.output}
+    paths = {"-o": args.output, "--report": args.report}
     check_destinations({flag: path for flag, path in paths.items() if path}, inputs)
     check_table_fits(args, 0)
+    if args.report:
+        if args.report.suffix.lower() not in (".html", ".htm"):
+            raise ValueError(f"--report {args.report}: it is a web page, so end it with .html.")
+        require("matplotlib", "plot", "--report")
 
 
 def check_table_fits(args: argparse.Namespace, n_variables: int) -> None:
@@ -36,13 +51,48 @@ def check_table_fits(args: argparse.Namespace, n_variables: int) -> None:
         check_format(args.output, n_variables)
 
 
-def deliver(summary: RunSummary, args: argparse.Namespace) -> None:
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Yield a list that gathers the warnings, which are still shown as they arise."""
+    warned: list[str] = []
+    show = warnings.showwarning
+
+    def note(message: Warning | str, *where: Any, **more: Any) -> None:
+        warned.append(str(message))
+        show(message, *where, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = note
+        yield warned
+
+
+def deliver(summary: RunSummary, args: argparse.Namespace, warned: Sequence[str]) -> None:
     """Files come first, so that a closed pipe does not lose them."""
     if args.output:
         from .._present.writers import write_table
 
         write_table(result_columns(summary.result, args.fdr), args.output)
-    print(summary.as_json() if args.json else summary.in_words())
+    if args.report:
+        _write_report(summary, args, warned)
+    print(summary.as_json(warned) if args.json else summary.in_words())
+
+
+def _write_report(summary: RunSummary, args: argparse.Namespace, warned: Sequence[str]) -> None:
+    from .._present.report import Report, write_report
+
+    file = getattr(args, "file", "generated")
+    report = Report(
+        result=summary.result,
+        subject="standard input" if file == "-" else Path(file).name,
+        x_name=summary.x_name,
+        reading=summary.reading(),
+        caveats=summary.caveats(),
+        warnings=warned,
+        settings=settings_of(summary.result, args),
+        command=command_for(summary.result, args),
+        fdr=args.fdr,
+    )
+    write_report(report, args.report)
 
 
 def _path(text: str) -> Path:

@@ -3,8 +3,9 @@
 import argparse
 
 from .analysis import analyse
+from .dry_run import dry_run
 from .options import add_test_arguments, stepdown_keywords
-from .outputs import add_output_arguments, check_outputs, check_table_fits, deliver
+from .outputs import add_output_arguments, check_outputs, check_table_fits, deliver, noting_warnings
 from .reading import add_reading_arguments, input_paths, read_dataset
 
 
@@ -16,7 +17,11 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         "the test decides, and 2 for bad input.",
     )
     add_reading_arguments(parser)
-    add_output_arguments(parser)
+    add_output_arguments(parser).add_argument(
+        "--dry-run",
+        action="store_true",
+        help="only show how the file is understood and what would be left out",
+    )
     add_test_arguments(parser)
     parser.set_defaults(handler=run)
 
@@ -24,6 +29,10 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 def run(args: argparse.Namespace) -> None:
     keywords = stepdown_keywords(args)
     check_outputs(args, input_paths(args))
-    data = read_dataset(args)
-    check_table_fits(args, data.y.shape[1])
-    deliver(analyse(data, keywords, args), args)
+    with noting_warnings() as warned:
+        data = read_dataset(args)
+        check_table_fits(args, data.y.shape[1])
+        if args.dry_run:
+            dry_run(data, keywords, args.json, warned)
+        else:
+            deliver(analyse(data, keywords, args), args, warned)

@@ -8,13 +8,14 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._files.wording import quote
 from .._math.arrays import to_host
 from .._present import text
 from .._present.table import result_columns
 from .._results import StepdownResult
 from .._version import __version__
 
-_STRONGEST = 10
+_STRONGEST, _LISTED = 10, 5
 _FIELDS = (
     *("n", "p", "n_tested", "n_dropped", "method", "alpha", "block_size", "seed"),
     *("device", "engine", "statistic", "critical_value", "pvalue", "reject"),
@@ -32,12 +33,19 @@ class RunSummary:
     def in_words(self) -> str:
         result = self.result
         paragraphs = (
-            [*self.notes, *text.data_used(result)],
+            self.reading(),
             [text.decision(result), text.global_test(result), *self.caveats()],
             text.strongest_variables(result, _STRONGEST),
             [text.settings(result)],
         )
         return "\n\n".join("\n".join(lines) for lines in paragraphs)
+
+    def reading(self) -> list[str]:
+        lines = [*self.notes, *text.data_used(self.result)]
+        untested = np.flatnonzero(np.isnan(to_host(self.result.xi)))
+        if untested.size:
+            lines.append(f"Left untested: {listed(self.result.names, untested)}.")
+        return lines
 
     def caveats(self) -> list[str]:
         lines = text.monte_carlo_error(self.result)
@@ -55,7 +63,7 @@ class RunSummary:
             )
         return lines
 
-    def as_json(self) -> str:
+    def as_json(self, warned: Sequence[str]) -> str:
         result = self.result
         top = result_columns(result, self.fdr, min(_STRONGEST, result.n_tested))
         rows = zip(*(column.tolist() for column in top.values()), strict=True)
@@ -69,6 +77,7 @@ class RunSummary:
             "strongest": [dict(zip(top, map(_finite, row), strict=True)) for row in rows],
             "x": self.x_name,
             "notes": list(self.notes),
+            "warnings": list(warned),
             "version": __version__,
         }
         return json.dumps(summary, indent=2, allow_nan=False, default=str)
@@ -76,6 +85,14 @@ class RunSummary:
     def _n_discoveries(self) -> int:
         assert self.fdr
         return int(np.sum(to_host(self.result.qvalues(self.fdr)) <= self.result.alpha))
+
+
+def listed(names: np.ndarray | None, positions: np.ndarray) -> str:
+    """The first few of these variables, by name or else by position, and how many follow."""
+    first = positions[:_LISTED]
+    shown = ", ".join(map(str, first) if names is None else map(quote, names[first]))
+    more = positions.size - first.size
+    return f"{shown} and {more:,} more" if more else shown
 
 
 def _finite(value: Any) -> Any:

@@ -97,13 +97,13 @@ def strongest_variables(result: StepdownResult, count: int) -> list[str]:
         names, top["xi"], top["pvalue"], top["pvalue_adjusted"], top["rejected"], strict=True
     ):
         lines.append(
-            f"{name:<{width}}  {xi:6.3f}  {_probability(pvalue):>9}  {_probability(adjusted):>9}  "
+            f"{name:<{width}}  {xi:6.3f}  {probability(pvalue):>9}  {probability(adjusted):>9}  "
             f"{'yes' if rejected else 'no'}"
         )
     return lines
 
 
-def _probability(value: float) -> str:
+def probability(value: float) -> str:
     return f"{value:.3g}" if value >= 1e-300 else "<1e-300"
 
 

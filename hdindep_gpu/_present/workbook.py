@@ -68,7 +68,7 @@ def _write_name(sheet: Any, row: int, name: str, as_text: Any) -> None:
         warn(f"The name in row {row + 1:,} is cut to the {_LONGEST_CELL:,} characters of a cell.")
         name = name[:_LONGEST_CELL]
     if name.startswith("<r>") and name.endswith("</r>"):
-        # xlsxwriter takes such a string for its own markup, and would not escape it.
+        # Older releases of xlsxwriter take such a string for markup, and do not escape it.
         sheet.write_rich_string(row, 0, name[0], name[1], name[2:], as_text)
     else:
         sheet.write_string(row, 0, name, as_text)

@@ -1,0 +1,66 @@
+"""`--dry-run`: how the file was understood and what would be left out, with no test."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._files import Dataset
+from .._math.coefficient import CONSTANT, MISSING
+from .._planning import plan_ranks
+from .._present.text import counted
+from .._scan import scan
+from .._settings import Resources, Settings
+from .._sources import as_predictor, as_source
+from .._version import __version__
+from .summary import listed
+
+
+def dry_run(data: Dataset, keywords: dict[str, Any], as_json: bool, warned: Sequence[str]) -> None:
+    if not as_json:
+        print(data, flush=True)  # at once, since counting takes a pass over the data
+    policy = keywords["nan_policy"]
+    n, variation = _survey(data, keywords)
+    n_dropped = len(data.x) - n
+    constant, incomplete = (np.flatnonzero(variation == code) for code in (CONSTANT, MISSING))
+    stops = policy == "raise" and bool(n_dropped or incomplete.size)
+
+    if as_json:
+        summary = {
+            "dry_run": True,
+            "n": n,
+            "p": variation.size,
+            "n_tested": variation.size - constant.size - incomplete.size,
+            "n_dropped": n_dropped,
+            "n_constant": constant.size,
+            "n_incomplete": incomplete.size,
+            "needs_nan_policy": stops,
+            "x": data.x_name,
+            "notes": list(data.notes),
+            "warnings": list(warned),
+            "version": __version__,
+        }
+        print(json.dumps(summary, indent=2))
+        return
+
+    print(f"n = {counted(n, 'observation')}, p = {counted(variation.size, 'variable')}.")
+    if n_dropped:
+        print(f"X is missing for {counted(n_dropped, 'more observation')}.")
+    for positions, what in [(constant, "Constant"), (incomplete, "With missing values")]:
+        if positions.size:
+            number, names = counted(positions.size, "variable"), listed(data.names, positions)
+            print(f"{what}, and so not tested: {number} ({names}).")
+    if stops:
+        print("A run stops at missing values, unless you add --nan-policy omit or impute.")
+    print("This was a dry run: nothing was tested or written.")
+
+
+def _survey(data: Dataset, keywords: dict[str, Any]) -> tuple[int, np.ndarray]:
+    """n, and each variable's S or the reason that it has none, from the engine of a real run."""
+    imputing = keywords["nan_policy"] == "impute"
+    settings = Settings(seed=keywords["rng"], nan_policy="impute" if imputing else "omit")
+    resources = Resources(**{k: v for k, v in keywords.items() if k in Resources.__annotations__})
+    source = as_source(data.y)
+    plan = plan_ranks(as_predictor(data.x, source), settings)
+    return plan.n, scan(source, plan, resources, refuse_missing=False).summary.variation

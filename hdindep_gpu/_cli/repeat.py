@@ -1,0 +1,42 @@
+"""What it takes to repeat a run: its settings, and a command that holds them all."""
+
+import argparse
+import shlex
+from dataclasses import fields
+
+from .._files.options import ReadOptions
+from .._results import StepdownResult
+from .._version import __version__
+
+
+def settings_of(result: StepdownResult, args: argparse.Namespace) -> dict[str, object]:
+    settings = {
+        "Method": result.method,
+        "Alpha": result.alpha,
+        "Bootstrap draws": result.null_distribution.shape[0] or None,
+        "Block size": result.block_size,
+        "Missing values": args.nan_policy,
+        "Seed": result.seed,
+        "Computed on": f"{result.device}, {result.engine} engine",
+        "hdindep-gpu version": __version__,
+    }
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def command_for(result: StepdownResult, args: argparse.Namespace) -> str:
+    """Without outputs and resources, which do not change the answer."""
+    given = vars(args) | {"seed": result.seed, "block_size": result.block_size}
+    words = ["hdindep", *(("run", args.file) if "file" in given else ("demo",))]
+    reading = [field.name for field in fields(ReadOptions) if field.name != "workers"]
+    bootstrap = ["n_resamples", "block_size"] if result.block_size else []
+    for name in (*reading, "method", "alpha", *bootstrap, "nan_policy", "fdr", "seed"):
+        values = given.get(name)
+        for value in values if isinstance(values, list) else [values]:
+            words += _flag("--" + name.replace("_", "-"), value)
+    return shlex.join(words)
+
+
+def _flag(flag: str, value: object) -> list[str]:
+    if value is None or isinstance(value, bool):
+        return [flag] if value else []
+    return [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
