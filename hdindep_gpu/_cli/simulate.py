@@ -116,9 +116,11 @@ def _simulate(args: argparse.Namespace) -> None:
     if folder:
         write_csv(rows, folder / "results.csv")
         _say(f"Wrote {folder / 'results.csv'} ({journal.cpu_seconds:,.0f} CPU seconds of runs).")
-        if experiment.along:
+        # A panel has one curve per test, so several block sizes must lie along its axis.
+        along = "block_size" if len(set(args.block_size or ())) > 1 else experiment.along
+        if along:
             stem = f"experiment-{args.experiment}" if args.experiment else "power"
-            _draw_rates(rows, experiment.along, folder / stem)
+            _draw_rates(rows, along, folder / stem)
     print(format_rows(rows))
 
 
@@ -141,7 +143,7 @@ def _own_design(args: argparse.Namespace, grid: dict[str, Any]) -> "Experiment":
     if args.quick or "gamma" in grid:
         flag = "--quick" if args.quick else "--gamma"
         raise ValueError(f"{flag} belongs to an --experiment: choose one, or leave {flag} out.")
-    varying = [name for name in ("rho", "n", "p", "tau", "block_size") if grid.get(name, [])[1:]]
+    varying = [name for name in ("rho", "n", "p", "tau") if grid.get(name, [])[1:]]
     along = varying[0] if varying else None
     return Experiment(along, runs=_OWN_DESIGN_RUNS, **{"tau": [0.0], **grid})
 

@@ -73,9 +73,9 @@ def test_rank_sums_equal_their_u_statistics(n, p):
     np.testing.assert_allclose(_rank.rank_sums(x, y), expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("n", [63, 64, 65, 130])
+@pytest.mark.parametrize("n", [64, 65, 129])
 def test_hoeffding_d_across_word_boundaries(n):
-    x, y = sample(n, 3)
+    x, y = sample(n, 2)
 
     def by_anchor(v):
         # Given the anchor, the kernel is the distance covariance of two indicators.

@@ -181,3 +181,11 @@ def test_the_real_probes(real_data):
     above = np.sqrt(48) * hd.xi(data.x, data.y, ties="corrected") > 2.91
     np.testing.assert_array_equal(above, listed)
     assert hd.stepdown(data.x, data.y, n_resamples=1000, rng=0).rejected[listed].all()
+
+
+def test_a_family_of_the_papers_size_has_the_papers_threshold(real_data):
+    data = load_liver(real_data / "liver_5000x48.csv")
+    noise = np.random.default_rng(0).permuted(np.tile(data.y, 9)[:, :40_101], axis=0)
+    result = hd.stepdown(data.x, np.hstack([data.y, noise]), n_resamples=1000, rng=0)
+    on_the_scale_of_xi = result.critical_values[-1] * result.xi[0] / result.statistics[0]
+    assert np.sqrt(48) * on_the_scale_of_xi == pytest.approx(2.91, abs=0.15)

@@ -82,7 +82,7 @@ def test_one_cell_prints_what_python_returns(capsys):
 
 @pytest.mark.parametrize(
     ("grid", "symbol"),
-    [("--n 30 40", "n"), ("--p 2 4", "p"), ("--tau 0 1", "τ"), ("--block-size 1 2", "q")],
+    [("--n 30 40", "n"), ("--p 2 4", "p"), ("--tau 0 1", "τ"), ("--rho 1 2 --block-size 1 2", "q")],
 )
 def test_an_own_design_is_drawn_along_what_varies(tmp_path, figures, grid, symbol):
     assert simulate(f"{CELL} {grid} --runs 1", tmp_path) == 0
