@@ -13,9 +13,10 @@ import pyarrow.compute as pc
 
 from . import limits, names
 from .cells import Rows
-from .header import COMMENT, SAMPLED_COLUMNS, Header, find_header, take_head
+from .header import Header, find_header
 from .numbers import EXACT_INTEGERS, NumberStyle, find_decimal_mark, looks_numeric, matches, parse
 from .options import ReadOptions
+from .preview import COMMENT, SAMPLED_COLUMNS, take_preview
 from .table import Spellings, Table, find_columns
 from .wording import count, quote
 
@@ -55,7 +56,7 @@ def assemble(
 ) -> Table:
     """Read the pieces, each of which `split` turns into rows, as one table."""
     pieces = iter(pieces)
-    head, lines = take_head(map(split, pieces))
+    head, lines = take_preview(map(split, pieces))
     if not lines:
         raise ValueError(f"{job.name} is empty.")
     header = find_header(lines, job.options, job.name)
@@ -194,7 +195,7 @@ class _Converter:
         return Table(
             name=self.job.name,
             header=pc.utf8_trim_whitespace(self.header.names),
-            has_header=self.header.line > 0,
+            header_line=self.header.line,
             numbers=numbers,
             spellings=Spellings.join(spellings),
             lines=np.concatenate(lines),
@@ -209,7 +210,10 @@ class _Converter:
             return
         first = footer[0]
         is_remark = is_footnote(" ".join(first.texts), first.line - last_line)
-        has_data = any(2 * sum(map(looks_numeric, row.texts)) >= len(row.texts) for row in footer)
+        has_data = any(
+            2 * sum(map(looks_numeric, row.texts)) >= len(row.texts) and ":" not in row.texts[0]
+            for row in footer
+        )
         if first.line < last_line or len(footer) > _LONGEST_FOOTER or has_data or not is_remark:
             above = f"the header (line {self.header.line})" if self.header.line else "the table"
             raise ValueError(

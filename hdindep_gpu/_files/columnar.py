@@ -78,7 +78,7 @@ def from_columns(
     return Table(
         name=job.name,
         header=header,
-        has_header=True,
+        header_line=1,
         numbers=numbers,
         spellings=Spellings(
             joined.positions[order], joined.texts.take(order), joined.is_word[order]

@@ -57,7 +57,8 @@ def _merit(survey: Survey, column: int, is_id: bool) -> tuple[bool, bool, bool]:
     return (
         not _counts_rows(survey, column) and bool((texts != "").any()),
         is_id or leads,
-        2 * len(set(texts)) > len(texts),
+        names.is_like(survey.table.column_name(column), names.ID)
+        or 2 * len(set(texts)) > len(texts),
     )
 
 

@@ -63,6 +63,7 @@ def _narrow_to_data(survey: Survey, way: Orientation) -> int | None:
     survey.drop_excluded()
     if way.x_row is not None:
         survey.drop_rows(np.array([way.x_row]), None)
+    survey.drop_rows(np.flatnonzero(table.lines < table.header_line), "above the header")
     survey.drop_rows(np.arange(table.n_label_rows), "of sample annotation")
     if table.n_label_columns is None:
         survey.drop_footer(way.in_rows)

@@ -79,10 +79,10 @@ def _split_plain(chunk: Chunk, delimiter: str) -> Rows | None:
         enclosed = np.searchsorted(starts, quotes[::2], side="right") - 1
         if (starts[enclosed] != quotes[::2]).any() or (ends[enclosed] != quotes[1::2] + 1).any():
             return None
-        starts[enclosed] += 1
-        ends[enclosed] -= 1
-        if padded and not _trim(cells):
+        inside = Cells(data, starts[enclosed] + 1, ends[enclosed] - 1)
+        if not _trim(inside):
             return None
+        starts[enclosed], ends[enclosed] = inside.starts, inside.ends
     return Rows.filled(cells, widths, chunk.first_line + np.arange(len(widths)))
 
 

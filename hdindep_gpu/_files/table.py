@@ -37,7 +37,7 @@ class Table:
 
     name: str
     header: pa.Array  # empty where a column has no name
-    has_header: bool
+    header_line: int  # 0 if there is no header
     numbers: np.ndarray
     spellings: Spellings
     lines: np.ndarray  # where each row is in the file
@@ -49,6 +49,10 @@ class Table:
     n_label_columns: int | None = None
     n_label_rows: int = 0
     fields: Mapping[str, list[str]] = field(default_factory=dict)
+
+    @property
+    def has_header(self) -> bool:
+        return self.header_line > 0
 
     @property
     def height(self) -> int:

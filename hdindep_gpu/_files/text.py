@@ -9,8 +9,8 @@ from . import genomics
 from .assembly import Job, assemble
 from .decoding import Chunk, Decoder
 from .delimiters import find_delimiter
-from .header import COMMENT
 from .options import DELIMITER_NAMES
+from .preview import COMMENT
 from .splitting import split, whole_records
 from .streams import Stream
 from .table import Table

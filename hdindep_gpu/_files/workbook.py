@@ -11,8 +11,8 @@ from .._extras import require
 from . import limits, names
 from .assembly import Job, assemble
 from .cells import Rows
-from .header import SAMPLED_COLUMNS
 from .numbers import find_decimal_mark, looks_numeric
+from .preview import SAMPLED_COLUMNS
 from .streams import ARCHIVE_ERRORS, damaged
 from .table import Table, spell
 from .wording import listing, quote, size
