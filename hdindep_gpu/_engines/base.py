@@ -1,7 +1,9 @@
 """What every engine provides, and the parts that they share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 from array_api_compat import array_namespace
@@ -14,11 +16,13 @@ from .._settings import Resources
 from .._sources import Tile
 from .threads import map_in_order
 
-_MOST_PRODUCTS = 2**32  # multiplications per tile, so that Ctrl-C never waits long
+Result = TypeVar("Result")
 
 
 class Engine(ABC):
     name: str  # "portable" or "tuned"
+    home = "cpu"  # the device on which the source hands out tiles
+    most_products = 2**32  # multiplications per tile, so that Ctrl-C never waits long
 
     def __init__(self, plan: Plan, resources: Resources, device: str, workers: int) -> None:
         self.plan = plan
@@ -41,7 +45,7 @@ class Engine(ABC):
     def tile_width(self, p: int) -> int:
         width = self.fastest_width()
         if self.plan.bootstrap:
-            width = min(width, _MOST_PRODUCTS // self.plan.bootstrap.multipliers.size)
+            width = min(width, self.most_products // self.plan.bootstrap.multipliers.size)
         if self.resources.max_memory is not None:
             fits = self.resources.max_memory / (self.workers * self.bytes_per_variable())
             width = min(width, int(fits))
@@ -50,14 +54,31 @@ class Engine(ABC):
         return -(-p // (rounds * self.workers))
 
     def run(self, tiles: Iterable[Tile]) -> Generator[Summary]:
-        """The tiles' summaries, in order."""
-        return map_in_order(self.summarise, tiles, self.workers)
+        """The tiles' summaries, in order. A tile that had to be cut gives several."""
+        return self.map(self.summarise, tiles)
 
-    def summarise(self, tile: Tile) -> Summary:
-        values = tile.read()
-        variation, staircases = self.reduce(values, tile.start)
-        examples = self.examples(values, tile.start, variation)
-        return Summary({tile.start: variation}, staircases, examples)
+    def map(
+        self, function: Callable[[Array, int], Result], tiles: Iterable[Tile]
+    ) -> Generator[Result]:
+        """`function(values, start)` for each tile, in order, on the engine's device."""
+        return map_in_order(
+            lambda tile: function(tile.read(), tile.start), self.fetched(tiles), self.workers
+        )
+
+    def fetched(self, tiles: Iterable[Tile]) -> Iterator[Tile]:
+        """The tiles, by way of the host if they are on some other device.
+
+        The calling thread copies them, since only its stream knows what is still to be written.
+        """
+        for tile in tiles:
+            if self.home in ("cpu", self.device):
+                yield tile
+            else:
+                yield tile._replace(read=partial(np.asarray, to_host(tile.read())))
+
+    def summarise(self, values: Array, start: int) -> Summary:
+        variation, staircases = self.reduce(values, start)
+        return Summary({start: variation}, staircases, self.examples(values, start, variation))
 
     def examples(self, values: Array, start: int, variation: np.ndarray) -> tuple[Example, ...]:
         rows = strongest(variation, EXAMPLES)

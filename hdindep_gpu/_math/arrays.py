@@ -15,7 +15,8 @@ def to_host(array: Array) -> np.ndarray:
     if isinstance(array, np.ndarray):
         return array
     if is_cupy_array(array):
-        return array.get()
+        with array.device:  # or `get` would wait on the current device's stream
+            return array.get()
     if is_torch_array(array):
         array = array.detach().cpu()
         narrow_float = array.is_floating_point() and array.element_size() < 4
@@ -26,6 +27,36 @@ def to_host(array: Array) -> np.ndarray:
 def beside(array: Array, values: np.ndarray) -> Array:
     """Host `values` in the namespace of `array`, and on its device."""
     return array_namespace(array).asarray(values, device=device(array))
+
+
+def widened(values: Array, xp: Namespace) -> Array:
+    """CuPy's float32 as float64. Its casts and comparisons would take subnormals for zero."""
+    bits = values.view(xp.int32)
+    magnitude = bits & 0x7FFFFFFF
+    subnormal = xp.astype(xp.where(bits < 0, -magnitude, magnitude), xp.float64) * 2.0**-149
+    return xp.where(magnitude < 2**23, subnormal, xp.astype(values, xp.float64))
+
+
+def product_dtype(like: Array, xp: Namespace) -> Any:
+    """float32, unless its matrix products lose digits here, as under TF32 or autocast."""
+    if isinstance(like, np.ndarray):
+        return xp.float32
+    size = 256  # libraries leave their tensor cores idle for small products
+    delicate = xp.full((size, size), 1 + 2**-20, dtype=xp.float32, device=device(like))
+    identity = xp.eye(size, dtype=xp.float32, device=device(like))
+    return xp.float32 if xp.all(identity @ delicate == delicate) else xp.float64
+
+
+def short_row_max(rows: Array, xp: Namespace) -> Array:
+    """The maximum of each row, whose length is a small power of two.
+
+    CuPy's `max` would spend a whole block of threads on every row.
+    """
+    if isinstance(rows, np.ndarray):
+        return rows.max(axis=-1)
+    while half := rows.shape[-1] // 2:
+        rows = xp.maximum(rows[:, :half], rows[:, half:])
+    return rows[:, 0]
 
 
 def running_max(values: Array, xp: Namespace) -> Array:

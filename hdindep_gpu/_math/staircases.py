@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from .arrays import Array, Namespace, running_max, to_host
+from .arrays import Array, Namespace, running_max, short_row_max, to_host
 
 _GROUP = 32  # neighbours that are screened together
 
@@ -76,7 +76,7 @@ def screen(variation: Array, sums: Array, multipliers: Array, xp: Namespace) -> 
     place, height = records(multipliers @ xp.take(sums, order, axis=0).T, xp)
     draw, column = np.divmod(to_host(place), order.shape[0])
     step_variation = to_host(xp.take(variation, order))[column]
-    return Staircases.from_candidates(draw, step_variation, to_host(height))
+    return Staircases.from_candidates(draw, step_variation, to_host(height).astype(np.float32))
 
 
 def records(draws: Array, xp: Namespace) -> tuple[Array, Array]:
@@ -85,7 +85,7 @@ def records(draws: Array, xp: Namespace) -> tuple[Array, Array]:
     Only a group whose maximum beats the earlier groups can hold one, and few groups do.
     """
     groups = xp.reshape(draws, (-1, _GROUP))
-    top = xp.reshape(xp.max(groups, axis=-1), (draws.shape[0], -1))
+    top = xp.reshape(short_row_max(groups, xp), (draws.shape[0], -1))
     bar = xp.reshape(_best_before(top, xp), (-1,))
     (passing,) = xp.nonzero(xp.reshape(top, (-1,)) > bar)
 

@@ -1,42 +1,43 @@
 """The pass for the tie-corrected ξ, which is a description and takes no part in a test."""
 
+from contextlib import closing
+from dataclasses import replace
+
 import numpy as np
 from array_api_compat import array_namespace
 
-from .._engines.portable import PortableEngine, in_x_order
-from .._engines.threads import map_in_order
-from .._math.arrays import to_host
+from .._engines import choose_engine
+from .._engines.portable import in_x_order
+from .._math.arrays import Array, to_host
 from .._math.coefficient import tie_corrected_xi
 from .._math.plan import Plan
 from .._progress import progress_bar
 from .._settings import Resources
-from .._sources import Source, Tile
+from .._sources import Source
 from .local import missing_error
 
 
 def scan_corrected(
     source: Source, plan: Plan, resources: Resources, refuse_missing: bool
 ) -> np.ndarray:
-    if resources.engine == "tuned" or resources.device not in (None, "auto", source.device):
-        raise ValueError(
-            "ties='corrected' runs on the portable engine, where y lives. "
-            "Leave out engine and device."
-        )
+    if resources.engine == "tuned":
+        raise ValueError("ties='corrected' runs on the portable engine alone. Leave out engine.")
 
-    def coefficients(tile: Tile) -> np.ndarray:
-        values = tile.read()
+    def coefficients(values: Array, start: int) -> np.ndarray:
         xp = array_namespace(values)
         values = in_x_order(values, plan, xp)
         incomplete = to_host(xp.any(xp.isnan(values), axis=-1))
         if refuse_missing and incomplete.any():
-            raise missing_error(source, tile.start + np.flatnonzero(incomplete))
+            raise missing_error(source, start + np.flatnonzero(incomplete))
         return np.where(incomplete, np.nan, to_host(tie_corrected_xi(values, xp)))
 
-    engine = PortableEngine(plan, resources, source.device, source.device)
+    engine = choose_engine(plan, replace(resources, engine="portable"), source.device, source.p)
     parts = []
-    with progress_bar("Measuring", source.p, " variables", resources.progress) as advance:
-        tiles = source.tiles(engine.tile_width(source.p))
-        for part in map_in_order(coefficients, tiles, engine.workers):
+    with (
+        progress_bar("Measuring", source.p, " variables", resources.progress) as advance,
+        closing(engine.map(coefficients, source.tiles(engine.tile_width(source.p)))) as results,
+    ):
+        for part in results:
             parts.append(part)
             advance(part.size)
     return np.concatenate(parts)
