@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._results import StepdownResult
 from .analysis import analyse
 from .options import add_test_arguments, stepdown_keywords
-from .outputs import add_output_arguments, check_outputs, deliver
+from .outputs import add_output_arguments, check_outputs, deliver, noting_warnings
 
 _PAPER = "The paper selects 4,554 of 45,101 probes (10.1%); by step: 4,052, 502."
 
@@ -60,12 +60,16 @@ def liver(args: argparse.Namespace) -> None:
     data = load_liver(args.file, cache=args.cache, url=args.url)
     members = {path: _membership(data.names, ids, path) for path, ids in lists.items()}
 
-    summary = analyse(data, keywords, args)
+    with noting_warnings() as warned:
+        summary = analyse(data, keywords, args)
     notes = [*summary.notes, _PAPER, _selection(summary.result)]
     if summary.result.p < PROBES:
         notes.append("Fewer probes have a lower critical value, so a larger share is selected.")
     notes += [_overlap(path, listed, summary.result.rejected) for path, listed in members.items()]
-    deliver(replace(summary, notes=notes), args)
+    # A report quotes the `hdindep run` command that repeats it.
+    in_order = bool(np.all(np.diff(data.x) > 0))
+    vars(args).update(file=str(source), x_order=in_order, x_header=not in_order)
+    deliver(replace(summary, notes=notes), args, warned)
 
 
 def _read_ids(path: Path) -> set[str]:

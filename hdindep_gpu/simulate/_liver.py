@@ -3,6 +3,7 @@
 import http.client
 import os
 import shutil
+import urllib.error
 import urllib.request
 from contextlib import suppress
 from dataclasses import replace
@@ -86,6 +87,8 @@ def _download(url: str, target: Path) -> Dataset:
                     if getattr(response, "length", None):  # promised bytes that never came
                         raise ConnectionError("the connection closed early")
             except (OSError, http.client.HTTPException) as error:
+                if isinstance(error, urllib.error.HTTPError):
+                    error.close()  # it holds the connection
                 raise OSError(
                     f"Could not download {url} ({getattr(error, 'reason', error)}). "
                     f"Are you offline? {cure}"

@@ -2,7 +2,10 @@
 
 import csv
 import gzip
+import html
 import json
+import re
+import shlex
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -159,6 +162,15 @@ def test_the_command_runs_the_papers_analysis(geo, tmp_path, capsys):
     )
     assert len(table.read_text().splitlines()) == 1 + len(PROBES)
     assert not geo.cache.exists()
+
+
+def test_a_report_quotes_a_command_that_repeats_it(geo, tmp_path, capsys):
+    report = tmp_path / "liver.html"
+    assert main(["liver", "--json", "--report", str(report)]) == 0
+    first = json.loads(capsys.readouterr().out)
+    [command] = re.findall(r"hdindep (run [^<]*)", report.read_text(encoding="utf-8"))
+    assert main([*shlex.split(html.unescape(command)), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["critical_value"] == first["critical_value"]
 
 
 def test_the_command_does_not_overwrite_its_input(tmp_path, monkeypatch):

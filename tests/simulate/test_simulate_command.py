@@ -86,7 +86,7 @@ def test_one_cell_prints_what_python_returns(capsys):
 )
 def test_an_own_design_is_drawn_along_what_varies(tmp_path, figures, grid, symbol):
     assert simulate(f"{CELL} {grid} --runs 1", tmp_path) == 0
-    assert figures["power.png"].axes[0].get_xlabel() == symbol
+    assert figures["power.png"].axes[-1].get_xlabel() == symbol
 
 
 def test_the_table_survives_without_matplotlib(tmp_path, monkeypatch, capsys):
