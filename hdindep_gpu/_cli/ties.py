@@ -5,12 +5,11 @@ import numpy as np
 from .._math.arrays import to_host
 from .._results import StepdownResult
 from .._sources import Predictor, Source
+from .._sources.base import tied_share
 
 _TIED_NEIGHBOURS_IN_X = 0.1  # each one reorders the terms of ξ
 _TIED_PAIRS_IN_Y = 0.05  # a tie matters in Y only as far as it can move a rank
 _HEAVILY_TIED_VARIABLES = 0.1
-_SAMPLED_CELLS = 2**16
-_SAMPLED_PLACES = 4
 
 
 def heavily_tied(x: Predictor, source: Source, result: StepdownResult) -> list[str]:
@@ -24,14 +23,7 @@ def heavily_tied(x: Predictor, source: Source, result: StepdownResult) -> list[s
 
 
 def _tied_pairs(source: Source, result: StepdownResult) -> np.ndarray:
-    """For a sample of tested variables, the chance that two of their observations are equal."""
-    tested = ~np.isnan(to_host(result.xi))
-    positions = np.flatnonzero(tested)
-    width = min(64, max(1, _SAMPLED_CELLS // source.n))
-    shares = []
-    for start in np.unique(positions[:: -(-positions.size // _SAMPLED_PLACES)]).tolist():
-        stop = min(start + width, source.p)
-        for values in to_host(source.read(start, stop))[tested[start:stop]]:
-            counts = np.unique(values, return_counts=True)[1]
-            shares.append(np.sum(counts * (counts - 1)) / (source.n * (source.n - 1)))
-    return np.array(shares)
+    """Of the sampled variables that were tested, or if there are none, of the strongest."""
+    xi = to_host(result.xi)
+    shares = [share for at, share in source.tied_pairs().items() if not np.isnan(xi[at])]
+    return np.array(shares or [tied_share(values) for values in result._examples["y"]])

@@ -164,6 +164,7 @@ def _several(given: str | Iterable[str]) -> tuple[str, ...]:
 
 
 def _read(path: str | Path, options: ReadOptions) -> Dataset:
+    from .._stores import open_store
     from . import formats, layout, matrix
     from .assembly import Job
     from .streams import STANDARD_INPUT, display_name
@@ -171,6 +172,8 @@ def _read(path: str | Path, options: ReadOptions) -> Dataset:
     name = display_name(path)
     if path == options.x_file == STANDARD_INPUT:
         raise ValueError("Standard input can be the data or the sample sheet, but not both.")
+    if isinstance(path, Path) and (store := open_store(path, key=options.key, layer=options.layer)):
+        return matrix.to_dataset(store, options, name)
     if options.key is not None or options.layer is not None:
         raise ValueError(f"--key and --layer are for HDF5, Zarr and AnnData, and {name} is none.")
     loaded = formats.load(path, Job(name, options))

@@ -83,7 +83,9 @@ def _check(matrix: Matrix, options: ReadOptions, name: str) -> None:
 def _labels(matrix: Matrix, axis: int, options: ReadOptions | None) -> np.ndarray | None:
     labels = (matrix.row_labels, matrix.column_labels)[axis]
     if options is not None and options.id is not None:
-        labels = np.asarray(matrix.fields[_field(matrix, options.id, "The file")])
+        field = _field(matrix, options.id, "The file")
+        _axes_of_field(matrix, field, [axis], "the file")
+        labels = np.asarray(matrix.fields[field])
     return None if labels is None else np.array([str(label) for label in labels], object)
 
 
@@ -111,6 +113,8 @@ def _observation_axis(
         if (axis := 1 - DIRECTIONS.index(options.variables)) not in axes:
             raise ValueError(f"{name} has its variables in {DIRECTIONS[axis]}: drop --variables.")
         axes = [axis]
+    if (field := options.id if sheet is not None else options.x or options.id) is not None:
+        axes = _axes_of_field(matrix, _field(matrix, field, name), axes, name)
     if sheet is None:
         return axes[0], None
 
@@ -128,6 +132,20 @@ def _observation_axis(
             f"sample, in order. It has {sheet.table.height:,}."
         )
     return fitting[0], None
+
+
+def _axes_of_field(matrix: Matrix, field: str, axes: list[int], name: str) -> list[int]:
+    """In a plain container, a field's length is all that says which axis it describes."""
+    length = len(matrix.fields[field])
+    fitting = [axis for axis in axes if matrix.values.shape[axis] == length]
+    if len(fitting) > 1:
+        raise ValueError(f"{name} is square: add --variables rows or --variables columns.")
+    if not fitting:
+        raise ValueError(
+            f"{quote(field)} has {count(length, 'value')}, but {name} has "
+            f"{count(matrix.values.shape[axes[0]], 'observation')} in {DIRECTIONS[axes[0]]}."
+        )
+    return fitting
 
 
 def _observations(matrix: Matrix, axis: int, kept: np.ndarray | None) -> object:

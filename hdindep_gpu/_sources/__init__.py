@@ -2,28 +2,66 @@
 
 from typing import Any
 
-from array_api_compat import is_array_api_obj, is_numpy_array
+from array_api_compat import is_array_api_obj, is_dask_array, is_numpy_array
 
 from .arrays import DeviceArraySource, HostArraySource, as_numpy
 from .base import Source, Tile, is_instance
+from .compressed import StoredSparse, compressed_source
 from .frames import PandasSource, PolarsSource
+from .labelled import anndata_source, xarray_source
+from .mapped import MappedSource, is_mapped
 from .predictor import Predictor, as_predictor
+from .sparse import is_sparse
+from .stored import StoredArray, StoredSource
 
 __all__ = ["Predictor", "Source", "Tile", "as_predictor", "as_source"]
+
+_NOT_MATRICES = {
+    ("polars", "LazyFrame"): "a Polars LazyFrame. Pass y.collect().",
+    ("xarray", "Dataset"): "an xarray Dataset. Pass one of its arrays, or y.to_dataarray().T.",
+    ("h5py", "Group"): "an HDF5 file or group. Pass the dataset in it: y['name'].",
+    ("zarr", "Group"): "a Zarr group. Pass the array in it: y['name'].",
+    ("anndata", "Raw"): "the raw part of AnnData. Pass the AnnData, with layer='raw'.",
+    ("dask.dataframe", "DataFrame"): "a Dask frame. Pass y.to_dask_array(lengths=True).",
+}
 
 
 def as_source(y: Any, axis: int = 0, layer: str | None = None) -> Source:
     """The source for `y`, whose observations lie along `axis`."""
-    if isinstance(y, Source):
-        return y
+    if is_instance(y, "anndata", "AnnData"):
+        return anndata_source(y, axis, layer, as_source)
     if layer is not None:
         raise TypeError(f"layer applies to AnnData, but y is a {type(y).__name__}. Leave it out.")
+    if isinstance(y, Source):
+        return y
+    for (module, name), problem in _NOT_MATRICES.items():
+        if is_instance(y, module, name):
+            raise TypeError(f"y is {problem}")
     if is_instance(y, "pandas", "DataFrame", "Series"):
         return PandasSource(y, axis)
     if is_instance(y, "polars", "DataFrame", "Series"):
         return PolarsSource(y, axis)
-    if is_instance(y, "polars", "LazyFrame"):
-        raise TypeError("y is a Polars LazyFrame. Pass y.collect().")
+    if is_instance(y, "xarray", "DataArray"):
+        return xarray_source(y, axis, as_source)
+    return _unlabelled_source(y, axis)
+
+
+def _unlabelled_source(y: Any, axis: int) -> Source:
+    if is_instance(y, "h5py", "Dataset") or is_instance(y, "zarr", "Array"):
+        y = StoredArray(y)
+    elif is_instance(y, "anndata.abc", "CSRDataset", "CSCDataset"):
+        data, indices, indptr = (StoredArray(y.group[k]) for k in ("data", "indices", "indptr"))
+        y = StoredSparse(data, indices, indptr[:], y.shape, y.format, repr(y.group.name))
+    if isinstance(y, StoredArray):
+        return StoredSource(y, axis)
+    if isinstance(y, StoredSparse) or is_sparse(y):
+        return compressed_source(y, axis)
+    if is_mapped(y):
+        return MappedSource(y, axis)
+    if is_dask_array(y):
+        from .dask_arrays import DaskSource
+
+        return DaskSource(y, axis)
     if is_array_api_obj(y) and not is_numpy_array(y):
         return DeviceArraySource(y, axis)
     return HostArraySource(as_numpy(y, "y"), axis)

@@ -1,15 +1,20 @@
 """What every source provides."""
 
+import difflib
 import numbers
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from array_api_compat import array_namespace
 
-from .._math.arrays import Array
+from .._math.arrays import Array, beside, to_host
+
+_SAMPLED_VARIABLES = 256
+_SAMPLED_OBSERVATIONS = 2048
 
 
 class Tile(NamedTuple):
@@ -26,6 +31,8 @@ class Source(ABC):
     device = "cpu"  # where tiles are: "cpu", "cuda:0", or another library's name for its device
     names: np.ndarray | None = None
     index: Any = None  # the observations' labels, as a pandas Index
+    fields: Mapping[Any, Any] | None = None  # annotations of the observations, which may be X
+    first = 0  # where this is a band of a larger source, its place there
 
     def __init__(self, shape: tuple[int, ...], axis: int) -> None:
         if len(shape) not in (1, 2):
@@ -44,6 +51,13 @@ class Source(ABC):
     def shape(self) -> tuple[int, int]:
         return self.n, self.p
 
+    def __repr__(self) -> str:
+        return f"<{self.n:,} observations × {self.p:,} variables, read on demand>"
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        """All of it, observations by variables: `hd.read` hands sources to users."""
+        return np.array(to_host(self.read(0, self.p)).T, dtype, copy=copy)
+
     @abstractmethod
     def read(self, start: int, stop: int) -> Array:
         """A (stop − start, n) array with any strides, which nobody writes to.
@@ -61,16 +75,64 @@ class Source(ABC):
         """A result, as the kind of array that the caller gets back."""
         return values
 
+    def select_observations(self, indices: np.ndarray) -> "Source":
+        """The same variables, at these observations only. Nothing is read yet."""
+        return _Selection(self, indices)
+
     def field(self, name: str) -> Any:
         """The per-observation annotation that `x=name` stands for."""
-        raise TypeError(
-            f"x is the text {name!r}, which names a field only when y is AnnData. "
-            "Pass the values of X instead."
+        if self.fields is None:
+            raise TypeError(
+                f"x is the text {name!r}, which names a field only when y is AnnData or xarray. "
+                "Pass the values of X instead."
+            )
+        if name in self.fields:
+            return self.fields[name]
+        known = [str(field) for field in self.fields]
+        close = "".join(f" Did you mean {c!r}?" for c in difflib.get_close_matches(name, known, 1))
+        raise ValueError(
+            f"The observations of y (along axis {self.axis}) have no field {name!r}.{close} "
+            f"They have: {', '.join(map(repr, known[:30])) or 'none'}."
         )
 
     def label(self, position: int) -> str:
         """How messages refer to a variable."""
-        return str(position) if self.names is None else repr(str(self.names[position]))
+        return str(self.first + position) if self.names is None else repr(str(self.names[position]))
+
+    def tied_pairs(self) -> dict[int, float]:
+        """For a sample of the variables, the chance that two observations are equal."""
+        return sample_ties(self, self.p)
+
+
+class _Selection(Source):
+    def __init__(self, whole: Source, indices: np.ndarray) -> None:
+        super().__init__((len(indices), whole.p), 0)
+        self._whole, self._indices = whole, np.asarray(indices, np.int64)
+        self.device, self.names, self.first = whole.device, whole.names, whole.first
+
+    def read(self, start: int, stop: int) -> Array:
+        tile = self._whole.read(start, stop)
+        if isinstance(tile, np.ndarray):
+            return tile[:, self._indices]  # `take` would first copy a strided tile whole
+        return array_namespace(tile).take(tile, beside(tile, self._indices), axis=1)
+
+    def export(self, values: np.ndarray) -> Array:
+        return self._whole.export(values)
+
+
+def sample_ties(band: Source, p: int) -> dict[int, float]:
+    """A band's part of `tied_pairs` for a source of p variables."""
+    step = -(-p // _SAMPLED_VARIABLES)
+    shares = {}
+    for row in range(-band.first % step, band.p, step):
+        values = to_host(band.read(row, row + 1))[0, :: -(-band.n // _SAMPLED_OBSERVATIONS)]
+        shares[band.first + row] = tied_share(values)
+    return shares
+
+
+def tied_share(values: np.ndarray) -> float:
+    counts = np.unique(values, return_counts=True)[1]
+    return float(np.sum(counts * (counts - 1)) / max(1, values.size * (values.size - 1)))
 
 
 def is_instance(value: object, module: str, *classes: str) -> bool:

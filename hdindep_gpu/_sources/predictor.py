@@ -47,6 +47,8 @@ def _one_column(x: Any) -> Any:
         return x.iloc[:, 0]
     if is_instance(x, "polars", "DataFrame") and x.shape[1] == 1:
         return x.to_series()
+    if is_instance(x, "xarray", "DataArray") and x.ndim == 1 and x.dims[0] in x.indexes:
+        return x.to_series()
     if is_instance(x, "pandas", "Series", "Index", "Categorical"):
         return x
     if is_instance(x, "polars", "Series"):

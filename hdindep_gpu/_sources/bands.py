@@ -1,0 +1,151 @@
+"""Sources that are costly to read. They load a band of variables at once, and cut it into tiles."""
+
+import copy
+import threading
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from .._math.arrays import Array
+from .._warn import warn
+from .base import Source, Tile, sample_ties
+from .memory import available_memory
+
+BAND_CELLS = 2**24  # where the layout leaves the choice
+BANDS_SHARE = 0.75  # of max_memory; the engine has the rest
+BANDS_PER_WORKER = 4  # on a cluster, so that workers finish at about the same time
+
+
+class BandedSource(Source):
+    travels = False  # whether it pickles to a small description that another machine can read from
+
+    def __init__(self, shape: tuple[int, ...], axis: int) -> None:
+        super().__init__(shape, axis)
+        self.n_stored = self.n
+        self.kept: np.ndarray | None = None
+        self.max_memory: float | None = None
+        self.ties_seen: dict[int, float] = {}  # noted in passing: a second read could take long
+
+    @abstractmethod
+    def load(self, start: int, stop: int) -> Source:
+        """These variables in memory, with all the stored observations."""
+
+    @abstractmethod
+    def edges(self, workers: int = 0) -> list[int]:
+        """Where bands begin and end, from 0 to p, for this process or for a cluster's `workers`."""
+
+    def band(self, start: int, stop: int) -> Source:
+        return placed(self.load(start, stop), start, self.kept)
+
+    def read(self, start: int, stop: int) -> Array:
+        return self.band(start, stop).read(0, stop - start)
+
+    def tiles(self, width: int) -> Iterator[Tile]:
+        bands = (_Band(self, start, stop) for start, stop in pairwise(self.edges()))
+        band = next(bands, None)
+        while band is not None:
+            band.following = next(bands, None)
+            for start, stop in pairwise(even_edges(band.start, band.stop, width)):
+                yield Tile(start, stop, partial(band.read, start, stop))
+            band = band.following
+
+    def select_observations(self, indices: np.ndarray) -> Self:
+        source = copy.copy(self)
+        source.kept = np.asarray(indices) if self.kept is None else self.kept[indices]
+        source.n, source.ties_seen = len(indices), {}
+        source.index = source.fields = None
+        return source
+
+    def tied_pairs(self) -> dict[int, float]:
+        return self.ties_seen
+
+    def within(self, max_memory: float | None) -> Self:
+        """The same source, whose bands take no more than this."""
+        source = copy.copy(self)
+        source.max_memory = max_memory
+        return source
+
+    def for_worker(self) -> Self:
+        """A copy without what only this process needs."""
+        source = copy.copy(self)
+        source.names = source.index = source.fields = None
+        return source
+
+    def budget(self) -> float:
+        return self.max_memory or available_memory() / 2
+
+    def preferred_width(self, workers: int) -> int:
+        width = BAND_CELLS // max(1, self.n_stored)
+        return max(1, min(width, -(-self.p // (BANDS_PER_WORKER * workers))) if workers else width)
+
+
+class _Band:
+    """Loaded when its first tile is read, which also starts loading the next band.
+
+    Only its tiles and the band before refer to it, so about two bands are in memory at a time.
+    """
+
+    def __init__(self, source: BandedSource, start: int, stop: int) -> None:
+        self.start, self.stop = start, stop
+        self.following: _Band | None = None
+        self._source = source
+        self._loaded: Source | None = None
+        self._in_use = False
+        self._lock = threading.Lock()
+
+    def read(self, start: int, stop: int) -> Array:
+        loaded = self._load()
+        with self._lock:
+            if self.following is not None and not self._in_use:
+                threading.Thread(target=self.following._read_ahead, name="hdindep-read").start()
+            self._in_use = True
+        return loaded.read(start - self.start, stop - self.start)
+
+    def _load(self) -> Source:
+        with self._lock:
+            if self._loaded is None:
+                self._loaded = self._source.band(self.start, self.stop)
+                self._source.ties_seen.update(sample_ties(self._loaded, self._source.p))
+            return self._loaded
+
+    def _read_ahead(self) -> None:
+        with suppress(Exception):  # the tile that needs the band tries again, and reports it
+            self._load()
+
+
+def placed(band: Source, start: int, kept: np.ndarray | None) -> Source:
+    """A loaded band as a part of its source."""
+    band.first = start
+    return band if kept is None else band.select_observations(kept)
+
+
+def even_edges(start: int, stop: int, widest: int) -> list[int]:
+    """The edges of the fewest equal parts that are no wider than `widest`."""
+    parts = -(-(stop - start) // widest)
+    return [start + (stop - start) * part // parts for part in range(parts + 1)]
+
+
+def warn_of_rereading(what: str, times: int, needed: float, layout: str) -> None:
+    warn(
+        f"{what} {times:,} times, because reading it once takes more memory than there is to "
+        f"use. Raise max_memory to {max_memory_for(needed)}, or store it {layout}."
+    )
+
+
+def unseen_by_worker(name: str, reason: object) -> OSError:
+    return OSError(
+        f"A worker cannot open {name} ({reason}). Workers read the data themselves: put it where "
+        "they all see it, under the same path."
+    )
+
+
+def max_memory_for(band_bytes: float) -> str:
+    """The setting that leaves this much for bands: rounded up, and as --max-memory accepts it."""
+    n_bytes = (band_bytes + 1) / BANDS_SHARE
+    unit, name = (1e8, "GB") if n_bytes > 1e9 else (1e5, "MB")
+    return f"{np.ceil(n_bytes / unit) / 10:g} {name}"

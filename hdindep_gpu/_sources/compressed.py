@@ -1,0 +1,188 @@
+"""CSR and CSC matrices that are loaded in bands: those on disk, and those stored by observation."""
+
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._warn import warn
+from .bands import BANDS_PER_WORKER, BandedSource, warn_of_rereading
+from .base import Source
+from .sparse import SparseSource
+from .stored import StoredArray
+from .values import check_dtype
+
+_BAND_BYTES = 2**26
+_RUN = 2**20  # entries that are sifted at once
+_MOST_PASSES_IN_MEMORY = 6  # each band takes one over all indices
+
+
+@dataclass(frozen=True)
+class StoredSparse:
+    """The parts of a SciPy matrix, with the two long ones left on disk."""
+
+    data: StoredArray
+    indices: StoredArray
+    indptr: np.ndarray
+    shape: tuple[int, int]
+    format: str  # "csr" or "csc"
+    name: str
+
+    def __post_init__(self) -> None:
+        pointers, lines = self.indptr, self.shape[self.format == "csc"]
+        if not (
+            pointers.shape == (lines + 1,)
+            and {pointers.dtype.kind, self.indices.dtype.kind} <= set("iu")
+            and pointers[0] == 0
+            and (pointers[1:] >= pointers[:-1]).all()
+            and len(self.data.shape) == len(self.indices.shape) == 1
+            and pointers[-1] <= min(self.data.shape[0], self.indices.shape[0])
+        ):
+            raise _damaged(self.name)
+
+
+def compressed_source(matrix: Any, axis: int) -> Source:
+    """The source for a `StoredSparse`, or for a sparse matrix of SciPy or CuPy."""
+    stored = isinstance(matrix, StoredSparse)
+    on_host = len(matrix.shape) == 2 and isinstance(getattr(matrix, "indptr", None), np.ndarray)
+    if on_host and matrix.format == ("csr" if axis in (0, -2) else "csc"):
+        return ByObservation(matrix, axis)
+    return ByVariable(matrix, axis) if stored else SparseSource(matrix, axis)
+
+
+class _Compressed(BandedSource):
+    def __init__(self, matrix: Any, axis: int) -> None:
+        super().__init__(matrix.shape, axis)
+        self._stored = isinstance(matrix, StoredSparse)
+        self._name = matrix.name if self._stored else "y"
+        check_dtype(matrix.data.dtype, self._name)
+        self._data, self._indices = matrix.data, matrix.indices
+        self._indptr = matrix.indptr.astype(np.int64)
+        self._entry_bytes = matrix.data.dtype.itemsize + matrix.indices.dtype.itemsize
+        self.travels = self._stored and matrix.data.reopen is not None
+        if self._stored:
+            self._data, self._indices = _Consecutive(matrix.data), _Consecutive(matrix.indices)
+
+    def _checked_indices(self, start: int, stop: int, limit: int) -> np.ndarray:
+        """SciPy's compiled loops trust them, and would write out of bounds."""
+        indices = self._indices[start:stop]
+        if self._stored and indices.size and not 0 <= indices.min() <= indices.max() < limit:
+            raise _damaged(self._name)
+        return indices
+
+
+class ByVariable(_Compressed):
+    """Each variable's entries lie together on disk, so a band is one run of them."""
+
+    def load(self, start: int, stop: int) -> Source:
+        first, last = self._indptr[[start, stop]].tolist()
+        indices = self._checked_indices(first, last, self.n_stored)
+        pointers = self._indptr[start : stop + 1] - first
+        return SparseSource(_csr(self._data[first:last], indices, pointers, self.n_stored), 1)
+
+    def edges(self, workers: int = 0) -> list[int]:
+        entries = min(_BAND_BYTES, self.budget() / 2) / self._entry_bytes
+        if workers:
+            entries = min(entries, self._indptr[-1] / (BANDS_PER_WORKER * workers))
+        return _edges_by_entries(self._indptr, entries)
+
+
+class ByObservation(_Compressed):
+    """Each observation's entries lie together, so a band is sifted out of all of them."""
+
+    def load(self, start: int, stop: int) -> Source:
+        data, indices = [self._data[0:0]], [self._indices[0:0]]
+        pointers = np.zeros_like(self._indptr)
+        for first, last in self._runs():
+            variables = self._checked_indices(first, last, self.p)
+            (chosen,) = np.nonzero((variables >= start) & (variables <= stop - 1))
+            data.append(self._data[first:last].take(chosen))
+            indices.append(variables.take(chosen) - start)
+            low, high = np.searchsorted(self._indptr, (first, last))
+            pointers[low:high] += np.searchsorted(chosen, self._indptr[low:high] - first)
+            pointers[high:] += chosen.size
+        band = _csr(_joined(data), _joined(indices), pointers, stop - start)
+        return SparseSource(band, 0)
+
+    def edges(self, workers: int = 0) -> list[int]:
+        total, budget = int(self._indptr[-1]) * self._entry_bytes, self.budget()
+        size = total / max(1, workers)
+        if not self._stored:
+            size = min(size, max(_BAND_BYTES, total / _MOST_PASSES_IN_MEMORY))
+        if size == total <= budget / 2:  # a band is held twice while it is transposed
+            return [0, self.p]
+        counts = np.zeros(self.p + 1, np.int64)
+        for first, last in self._runs():
+            variables = self._checked_indices(first, last, self.p).astype(np.intp)
+            counts[1:] += np.bincount(variables, minlength=self.p)
+        edges = _edges_by_entries(np.cumsum(counts), min(size, budget / 3) / self._entry_bytes)
+        if self._stored and len(edges) > 2:
+            layout = f"by variable, as {'CSC' if self.axis == 0 else 'CSR'}"
+            if workers:
+                warn(f"Every worker reads all of {self._name}. To avoid that, store it {layout}.")
+            else:
+                warn_of_rereading(f"{self._name} is read", len(edges) - 1, 2 * total, layout)
+        return edges
+
+    def _runs(self) -> Iterator[tuple[int, int]]:
+        end = int(self._indptr[-1])
+        return ((first, min(first + _RUN, end)) for first in range(0, end, _RUN))
+
+
+class _Consecutive:
+    """A stored vector that keeps the last chunk read, in which the next run will begin."""
+
+    def __init__(self, array: StoredArray) -> None:
+        self._array = array
+        self._last = (-1, np.empty(0))
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._array,)
+
+    def __getitem__(self, run: slice) -> np.ndarray:
+        if self._array.chunks is None or run.start == run.stop:
+            return self._array[run]
+        (size,) = self._array.chunks
+        low, high = run.start // size * size, -(-run.stop // size) * size
+        with self._lock:
+            place, values = self._last
+            if place != low:
+                values = self._array[low:high]
+            elif high > low + size:
+                values = np.concatenate((values, self._array[low + size : high]))
+            tail = values[high - size - low :]
+            self._last = (high - size, tail if high == low + size else tail.copy())
+        return values[run.start - low : run.stop - low]
+
+
+def _csr(data: np.ndarray, indices: np.ndarray, pointers: np.ndarray, width: int) -> Any:
+    from scipy import sparse
+
+    # SciPy has no float16 and no foreign byte order, and widens both index arrays if one is wide.
+    dtype = np.promote_types(data.dtype, np.float32 if data.dtype.kind == "f" else data.dtype)
+    index = np.int32 if max(data.size, width, pointers.size) < 2**31 else np.int64
+    parts = (data.astype(dtype, copy=False), indices.astype(index, copy=False))
+    return sparse.csr_array((*parts, pointers.astype(index)), shape=(pointers.size - 1, width))
+
+
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    """Concatenate, and free the parts."""
+    whole = np.concatenate(parts)
+    parts.clear()
+    return whole
+
+
+def _edges_by_entries(before: np.ndarray, most: float) -> list[int]:
+    """Bands of about equal size, given the number of entries before each variable and in all."""
+    parts = int(np.ceil(before[-1] / max(1, most)))
+    inner = np.searchsorted(before, before[-1] * np.arange(1, parts) / parts)
+    return np.unique([0, *inner, before.size - 1]).tolist()
+
+
+def _damaged(name: str) -> ValueError:
+    return ValueError(
+        f"{name} is damaged: its indices do not fit its shape. Copy or write the data again."
+    )

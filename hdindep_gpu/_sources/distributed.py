@@ -1,0 +1,71 @@
+"""Sources whose bands are loaded and tested by Dask's workers."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from operator import methodcaller
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+
+from .._math.arrays import to_host
+from .arrays import HostArraySource
+from .bands import BandedSource
+from .base import Source
+
+Graph = dict[Any, Any]
+
+
+@dataclass(frozen=True)
+class Block:
+    """A band as a task. `load` is given the results of the tasks whose keys are `inputs`."""
+
+    start: int
+    stop: int
+    load: Callable[..., Source]
+    inputs: tuple[Any, ...] = ()
+
+
+class DistributedSource(BandedSource):
+    collection: Any = None  # the Dask array, if there is one, which has a say in the scheduler
+
+    @abstractmethod
+    def blocks(self, workers: int) -> tuple[Graph, list[Block]]:
+        """The tasks that blocks share, and the blocks in order."""
+
+
+class SentSource(DistributedSource):
+    """Any other source, on a cluster. Workers open a store themselves, and are sent the rest."""
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source.shape, 0)
+        self._source, self.names = source, source.names
+        self.travels = isinstance(source, BandedSource) and source.travels
+
+    def load(self, start: int, stop: int) -> Source:
+        if isinstance(self._source, BandedSource):
+            return self._source.band(start, stop)
+        return HostArraySource(np.ascontiguousarray(to_host(self._source.read(start, stop))), 1)
+
+    def edges(self, workers: int = 0) -> list[int]:
+        if isinstance(self._source, BandedSource):
+            return self._source.within(self.max_memory).edges(workers)
+        return [*range(0, self.p, self.preferred_width(workers)), self.p]
+
+    def blocks(self, workers: int) -> tuple[Graph, list[Block]]:
+        from dask.task_spec import DataNode
+
+        bands = pairwise(self.edges(workers))
+        if not self.travels:
+            return {}, [Block(*band, partial(_same, self.load(*band))) for band in bands]
+        assert isinstance(self._source, BandedSource)
+        key = f"hdindep-store-{uuid4().hex}"
+        blocks = [Block(*band, methodcaller("band", *band), (key,)) for band in bands]
+        return {key: DataNode(key, self._source.for_worker())}, blocks
+
+
+def _same(band: Source) -> Source:
+    return band

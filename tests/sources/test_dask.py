@@ -1,0 +1,126 @@
+"""Dask arrays on the schedulers that need no cluster."""
+
+import threading
+from collections import Counter
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import zarr
+from scipy import sparse
+
+import hdindep_gpu as hd
+from hdindep_gpu._sources import as_source
+from tests.helpers import assert_same_answer
+from tests.sources.files import damage_zarr_chunk, write_zarr
+
+
+@pytest.mark.parametrize("scheduler", ["threads", "synchronous"])
+@pytest.mark.parametrize("chunks", [-1, (60, 3), (25, 40), (7, -1), (60, (0, 100, 0, 0, 130, 0))])
+def test_any_chunks(case, scheduler, chunks):
+    y = da.from_array(case.y, chunks)
+    with dask.config.set(scheduler=scheduler):
+        case.check(y)
+        case.check(y.T, axis=1)
+
+
+def test_xi_and_holm(case):
+    y = da.from_array(case.y, (25, 40))
+    case.check_xi(y)
+    assert hd.xi(case.x, y[:, 5], rng=0) == hd.xi(case.x, case.y[:, 5], rng=0)
+    holm = [hd.stepdown(case.x, values, method="holm", rng=0) for values in (y, case.y)]
+    assert_same_answer(*holm)
+
+
+@pytest.mark.parametrize("n", [15, 16, 17, 255, 256, 257])
+def test_the_largest_variation_survives_its_narrow_dtype(n):
+    zigzag = np.empty(n)
+    zigzag[::2], zigzag[1::2] = np.arange(0, (n + 1) // 2), np.arange((n + 1) // 2, n)
+    found = hd.xi(np.arange(n), da.from_array(zigzag), rng=0)
+    assert found == hd.xi(np.arange(n), zigzag, rng=0)
+
+
+def test_a_deep_tree_of_merges(case):
+    case.check(da.from_array(case.y, (60, 1)), workers=64)
+
+
+@pytest.mark.parametrize("kind", [sparse.csr_matrix, sparse.csc_array, np.ma.masked_invalid])
+def test_other_kinds_of_chunk(case, kind):
+    case.check(da.from_array(case.y, (25, 20)).map_blocks(kind))
+
+
+def test_masked_values_are_missing(case):
+    y = da.ma.masked_greater(da.from_array(case.y, (25, 20)), 5)
+    expected = hd.xi(case.x, np.where(case.y > 5, np.nan, case.y), nan_policy="omit", rng=0)
+    np.testing.assert_array_equal(hd.xi(case.x, y, nan_policy="omit", rng=0), expected)
+
+
+def test_each_chunk_is_made_once_even_if_blocks_share_it(case):
+    made, lock = Counter(), threading.Lock()
+
+    def make(chunk, block_id=None):
+        with lock:
+            made[block_id] += 1
+        return chunk
+
+    y = da.from_array(case.y, (30, 40)).map_blocks(make, meta=case.y[:0, :0])
+    for derived in (y, y + 0 * y.sum(axis=1, keepdims=True), y.rechunk((60, 25))):
+        made.clear()
+        case.check(derived)
+        assert set(made.values()) == {1}
+
+
+def test_reading_is_part_of_each_blocks_own_task(case, tmp_path):
+    y = da.from_zarr(write_zarr(tmp_path / "y.zarr", case.y, chunks=(25, 20)))
+    shared, blocks = as_source(da.log1p(y)).blocks(2)
+    assert len(blocks) > 4
+    assert len(shared) <= 1  # the Zarr array's description
+
+
+def test_chunks_too_wide_are_rechunked_with_a_warning(case):
+    with pytest.warns(UserWarning, match="y is rechunked.*max_memory.*chunks of all observations"):
+        case.check(da.from_array(case.y, (10, -1)), max_memory=30_000)
+
+
+def test_selected_observations_and_the_sample_of_ties(case):
+    rows = np.arange(50, 0, -1)
+    source = as_source(da.from_array(case.y, (25, 40))).select_observations(rows)
+    np.testing.assert_array_equal(source.read(35, 45), case.y[rows, 35:45].T)
+    found = hd.xi(case.x[rows], source, rng=0)
+    np.testing.assert_array_equal(found, hd.xi(case.x[rows], case.y[rows], rng=0))
+    assert source.tied_pairs() == as_source(case.y[rows]).tied_pairs()
+
+
+def test_progress(case, capsys):
+    case.check(da.from_array(case.y, (60, 40)), progress=True)
+    assert "Testing" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("ties", ["random", "corrected"])
+def test_a_missing_value_is_placed_in_the_whole_array(case, ties):
+    y = case.y.copy()
+    y[3, 177] = np.nan
+    with pytest.raises(ValueError, match=r"variable 177\."):
+        hd.xi(case.x, da.from_array(y, (60, 20)), ties=ties)
+
+
+def test_a_damaged_chunk(case, tmp_path):
+    damage_zarr_chunk(write_zarr(tmp_path / "y.zarr", case.y, chunks=(60, 20)))
+    with pytest.raises(OSError, match=r"could not be read.*damaged"):
+        case.check(da.from_zarr(zarr.open(tmp_path / "y.zarr", mode="r")))
+
+
+def test_unknown_sizes(case):
+    y = da.from_array(case.y, (60, 40))
+    with pytest.raises(ValueError, match="compute_chunk_sizes"):
+        case.check(y[:, y.sum(axis=0) > 0])
+
+
+def test_cupy_blocks(case):
+    cupy = pytest.importorskip("cupy")
+    if not cupy.cuda.is_available():
+        pytest.skip("no GPU")
+    y = da.from_array(case.y, (25, 40))
+    assert case.check(y.map_blocks(cupy.asarray)).device.startswith("cuda")
+    assert case.check(y, device="cuda").device.startswith("cuda")

@@ -1,0 +1,110 @@
+"""AnnData and xarray as `y`."""
+
+import anndata
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import sparse
+
+import hdindep_gpu as hd
+from hdindep_gpu._sources import as_source
+from hdindep_gpu._sources.bands import BandedSource
+from tests.helpers import assert_same_answer
+
+
+def test_anndata_gives_x_and_names(case, adata):
+    joined = adata.var.join(case.check(adata, x="time").to_frame())
+    np.testing.assert_array_equal(joined["xi"], case.expected.xi)
+    case.check(adata, x=adata.obs["time"].iloc[::-1])  # aligned by label
+    case.check_xi(adata)
+
+
+def test_layers_and_raw(case, adata):
+    adata.raw = adata.copy()
+    adata.X = None
+    case.check(adata, x="time", layer="dense")
+    result = case.check(adata[:, :10], x="time", layer="raw")
+    assert result.names.tolist() == case.names.tolist()
+    with pytest.raises(ValueError, match=r"no X\. Choose a layer: 'dense', 'reversed', 'raw'"):
+        case.check(adata)
+
+
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_matrix, sparse.csc_matrix])
+def test_backed_anndata_and_its_views_stay_on_disk(case, adata, tmp_path, layout):
+    anndata.AnnData(layout(case.y), adata.obs, adata.var).write_h5ad(tmp_path / "a.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "a.h5ad", backed="r")
+    case.check(backed, x="time")
+    case.check_xi(backed)
+    rows = case.x > -0.5
+    assert isinstance(as_source(backed[rows]), BandedSource)
+    for index in [(rows, slice(None)), (slice(5, 50), slice(None)), (slice(None), slice(9, 90))]:
+        expected = hd.stepdown(case.x[index[0]], case.y[index], **case.options)
+        assert_same_answer(hd.stepdown("time", backed[index], **case.options), expected)
+        assert_same_answer(hd.stepdown("time", adata[index], **case.options), expected)
+    backed.file.close()
+
+
+def test_backed_csr_that_does_not_fit_says_so(case, adata, tmp_path):
+    adata.write_h5ad(tmp_path / "a.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "a.h5ad", backed="r")
+    with pytest.warns(UserWarning, match=r"is read \d+ times.*max_memory.*as CSC"):
+        case.check(backed, max_memory=60_000)
+    backed.file.close()
+
+
+def test_lazily_read_anndata(case, adata, tmp_path):
+    adata.write_zarr(tmp_path / "a.zarr")
+    lazy = anndata.experimental.read_lazy(tmp_path / "a.zarr")
+    assert case.check(lazy, x="time").names.tolist() == case.names.tolist()
+    np.testing.assert_array_equal(hd.xi("stage", lazy, rng=0), hd.xi("stage", adata, rng=0))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"x": "tiem"}, "no field 'tiem'. Did you mean 'time'"),
+        ({"layer": "counts"}, "no layer 'counts'. Choose a layer: 'dense', 'reversed'"),
+        ({"axis": 1}, "Leave out axis"),
+    ],
+)
+def test_slips_with_anndata(case, adata, options, message):
+    with pytest.raises(ValueError, match=message):
+        case.check(adata, **options)
+
+
+@pytest.fixture
+def labelled(case):
+    coords = {"cell": case.cells, "gene": case.names, "time": ("cell", case.x)}
+    return xr.DataArray(case.y, coords, ("cell", "gene"), name="y")
+
+
+def test_xarray_gives_x_and_names(case, labelled):
+    assert case.check(labelled, x="time").names.tolist() == case.names.tolist()
+    assert case.check(labelled.T, x="time", axis=1).names.tolist() == case.names.tolist()
+    assert case.check(xr.DataArray(case.y)).names is None
+    case.check(labelled, x=labelled["time"][::-1])  # aligned by label
+    case.check(labelled.chunk(gene=50), x="time")
+    case.check_xi(labelled)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_xarray_on_disk_stays_there(case, labelled, tmp_path):
+    labelled.to_dataset().to_zarr(tmp_path / "a.zarr", encoding={"y": {"chunks": (30, 70)}})
+    y = xr.open_zarr(tmp_path / "a.zarr", chunks=None)["y"]
+    case.check(y, x="time")
+    assert as_source(y).edges() == [0, 70, 140, 210, 230]
+    assert not y.variable._in_memory
+
+
+def test_images_are_stacked_as_the_message_says(case):
+    images = xr.DataArray(case.y.reshape(60, 10, 23), dims=("scan", "row", "column"))
+    with pytest.raises(ValueError, match=r"y.stack\(variable=\['row', 'column'\]\)"):
+        case.check(images)
+    result = case.check(images.stack(variable=["row", "column"]))
+    assert result.names[24] == (1, 1)
+    assert len(result.to_frame()) == 230
+
+
+def test_a_coordinate_of_the_variables_is_not_x(labelled):
+    with pytest.raises(ValueError, match=r"along axis 0\) have no field 'time'"):
+        hd.xi("time", labelled[:, :60].T)

@@ -1,0 +1,133 @@
+"""Sparse matrices of SciPy and CuPy as `y`."""
+
+import sys
+import tracemalloc
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from scipy import sparse
+
+import hdindep_gpu as hd
+from hdindep_gpu._sources import as_source, compressed
+
+
+@pytest.mark.parametrize("axis", [0, 1, -1, -2])
+@pytest.mark.parametrize(
+    "layout", ["csr_array", "csc_array", "csr_matrix", "csc_matrix", "coo_array", "lil_matrix"]
+)
+def test_same_answer_as_dense(case, layout, axis):
+    case.check(getattr(sparse, layout)(case.y.T if axis % 2 else case.y), axis=axis)
+
+
+@pytest.mark.parametrize("layout", [sparse.csr_array, sparse.csc_array])
+def test_xi(case, layout):
+    case.check_xi(layout(case.y))
+
+
+def test_one_variable(case):
+    y = case.y[:, 5]
+    assert hd.xi(case.x, sparse.coo_array(y), rng=0) == hd.xi(case.x, y, rng=0)
+
+
+@given(
+    arrays(
+        st.sampled_from([bool, np.int8, np.uint64, np.float32]),
+        array_shapes(min_dims=2, max_dims=2, max_side=9),
+        elements=st.booleans(),
+    ),
+    st.integers(1, 9),
+    st.integers(1, 300),
+)
+def test_tiles_hold_the_matrix(values, run, memory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compressed, "_RUN", run)
+        source = as_source(sparse.csr_array(values)).within(memory)
+        found = np.concatenate([tile.read() for tile in source.tiles(2)])
+    np.testing.assert_array_equal(found.T, values, strict=True)
+
+
+@pytest.mark.parametrize("layout", [sparse.csr_array, sparse.csc_array])
+def test_unsorted_repeated_and_explicit_entries_are_read_and_left_alone(case, layout):
+    clean = layout(case.y)
+    lines = np.repeat(np.arange(clean.indptr.size - 1), np.diff(clean.indptr))
+    order = np.lexsort((np.random.default_rng(0).random(3 * clean.nnz), np.tile(lines, 3)))
+    data = np.concatenate([clean.data / 2, clean.data / 2, 0 * clean.data])[order]
+    y = layout((data, np.tile(clean.indices, 3)[order], 3 * clean.indptr), shape=clean.shape)
+    for part in (y.data, y.indices, y.indptr):
+        part.flags.writeable = False
+    case.check(y)
+    assert y.nnz == 3 * clean.nnz
+
+
+def test_stored_nan_is_missing(case):
+    y = case.y.copy()
+    y[3, 177] = np.nan
+    with pytest.raises(ValueError, match=r"first in variable 177\."):
+        case.check(sparse.csr_array(y))
+
+
+@pytest.mark.parametrize("layout", ["csr", "csc"])
+def test_only_tiles_become_dense(layout):
+    y = sparse.random_array((1000, 3000), density=0.002, format=layout, rng=0)
+    options = {"rng": 0, "engine": "portable", "max_memory": 8e6}
+    tracemalloc.start()
+    hd.xi(np.arange(1000), y, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1000 * 3000 * 8 / 3
+
+
+def test_a_matrix_on_a_gpu_is_densified_on_its_own_device(case, monkeypatch):
+    """SciPy stands in for CuPy, whose sparse interface is a copy of it."""
+    current = []
+
+    class Device:
+        id = 1
+
+        def __enter__(self):
+            current.append(self)
+
+        def __exit__(self, *_):
+            current.pop()
+
+    class OnGpu:
+        def __init__(self, matrix):
+            self.matrix, self.shape, self.dtype = matrix, matrix.shape, matrix.dtype
+            self.data = SimpleNamespace(device=Device())
+
+        def __getitem__(self, rows):
+            return OnGpu(self.on_device()[rows])
+
+        def on_device(self):
+            assert current
+            return self.matrix
+
+        T = property(lambda self: OnGpu(self.matrix.T))
+
+        def tocsr(self):
+            return OnGpu(self.on_device().tocsr())
+
+        def toarray(self):
+            return self.on_device().toarray()
+
+    library = SimpleNamespace(issparse=lambda y: isinstance(y, OnGpu))
+    monkeypatch.setitem(sys.modules, "cupyx.scipy.sparse", library)
+    source = as_source(OnGpu(sparse.csr_array(case.y)))
+    assert source.device == "cuda:1"
+    np.testing.assert_array_equal(source.read(4, 9), case.y[:, 4:9].T)
+
+
+@pytest.mark.parametrize("layout", ["csr_matrix", "csc_matrix"])
+def test_cupy(case, layout):
+    cupy = pytest.importorskip("cupy")
+    if not cupy.cuda.is_available():
+        pytest.skip("no GPU")
+    from cupyx.scipy import sparse as on_gpu
+
+    y = getattr(on_gpu, layout)(cupy.asarray(case.y))
+    assert case.check(y).device.startswith("cuda")
+    case.check_xi(y)
