@@ -8,9 +8,9 @@ import warnings
 from collections.abc import Sequence
 
 from .._version import __version__
-from . import demo, info, run
+from . import demo, info, liver, run, simulate
 
-_COMMANDS = (run, demo, info)
+_COMMANDS = (run, demo, info, simulate, liver)
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 

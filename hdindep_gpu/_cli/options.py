@@ -21,7 +21,11 @@ def add_test_arguments(parser: argparse.ArgumentParser) -> None:
         "--alpha", type=float, default=0.05, help="family-wise error rate (default 0.05)"
     )
     test.add_argument(
-        "--n-resamples", type=int, default=999, metavar="B", help="bootstrap draws (default 999)"
+        "--n-resamples",
+        type=int,
+        default=999,
+        metavar="B",
+        help="bootstrap draws (default %(default)s)",
     )
     test.add_argument("--block-size", type=int, metavar="Q", help="default: the best for n")
     test.add_argument(

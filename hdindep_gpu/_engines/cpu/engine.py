@@ -1,17 +1,19 @@
-"""Tiles, batches and the product. The loops inside them come in two forms with the same bits."""
+"""Tiles and their batches. The loops inside them come in two forms, which give the same bits."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
-from ..._math import blocks
 from ..._math.arrays import Array, to_host
-from ..._math.plan import Bootstrap, Plan
+from ..._math.plan import Plan
 from ..._math.staircases import Staircases
 from ..._settings import Resources
 from ..base import Engine
 from ..threads import available_cores
+from .layout import layout_of
+from .product import Product
 from .uncompiled import UncompiledLoops
 
 _TILE_CELLS = 2**23  # larger tiles have fewer staircase steps per variable to find and merge
@@ -46,60 +48,31 @@ class CpuEngine(Engine):
     def __init__(self, plan: Plan, resources: Resources, workers: int, compiled: bool) -> None:
         super().__init__(plan, resources, "cpu", workers)
         self._blocks = plan.bootstrap.multipliers.shape[1] if plan.bootstrap else 0
-        self._loops: Callable[[Plan], Loops] = UncompiledLoops
+        self._product = None
+        if plan.bootstrap:
+            self._product = Product(plan.bootstrap, (resources.max_memory or np.inf) / workers / 2)
+        self._loops: Callable[[], Loops] = partial(UncompiledLoops, plan)
         if compiled:
             from .compiled import CompiledLoops
 
-            self._loops = CompiledLoops
+            self._loops = partial(CompiledLoops, plan, layout_of(plan))
 
     def fastest_width(self) -> int:
         return min(_WIDEST_TILE, _TILE_CELLS // self.plan.n)
 
     def bytes_per_variable(self) -> int:
-        return 8 * self.plan.n + 4 * self._blocks + 32
+        return 2 * (8 * self.plan.n + 4 * self._blocks + 32)  # the product has the other half
 
     def reduce(self, values: Array, start: int) -> tuple[np.ndarray, Staircases]:
         values = to_host(values)
         count = len(values)
         variation = np.empty(count, np.int64)
         sums = np.empty((count, self._blocks), np.float32)
-        loops = self._loops(self.plan)
+        loops = self._loops()
         size = max(1, _BATCH_CELLS // self.plan.n)
         for first in range(0, count, size):
             batch = slice(first, first + size)
             loops.rank(values[batch], start + first, variation[batch], sums[batch])
-        if self.plan.bootstrap is None:
+        if self._product is None:
             return variation, Staircases.empty()
-        return variation, self._staircases(variation, sums, self.plan.bootstrap, loops)
-
-    def _staircases(
-        self, variation: np.ndarray, sums: np.ndarray, bootstrap: Bootstrap, loops: Loops
-    ) -> Staircases:
-        """Going from the weakest variable to the strongest, each draw's records are its steps."""
-        order = np.argsort(-variation)[: np.count_nonzero(variation > 0)]
-        if order.size == 0:
-            return Staircases.empty()
-        n_resamples = len(bootstrap.multipliers)
-        size = min(self._product_rows(n_resamples), order.size)
-        buffer = np.empty((size, n_resamples), np.float32)
-        bar = np.full(n_resamples, -np.inf, np.float32)
-        places, heights = [], []
-        for first in range(0, order.size, size):
-            chunk = sums.take(order[first : first + size], axis=0)
-            if bootstrap.studentise:
-                chunk = blocks.studentised(chunk, np)
-            draws = np.matmul(chunk, bootstrap.multipliers.T, out=buffer[: len(chunk)])
-            found = loops.records(draws, bar)
-            places.append(found + first * n_resamples)
-            heights.append(draws.take(found))
-
-        row, draw = np.divmod(np.concatenate(places), n_resamples)
-        by_draw = np.argsort(draw.astype(np.min_scalar_type(n_resamples)), kind="stable")  # radix
-        height = np.concatenate(heights)[by_draw]
-        return Staircases.from_candidates(draw[by_draw], variation[order[row[by_draw]]], height)
-
-    def _product_rows(self, n_resamples: int) -> int:
-        """Few enough for the draws to stay in cache, and enough to repay BLAS's packing of ε."""
-        rows = min(512, max(128, 4 * self._blocks))
-        budget = (self.resources.max_memory or np.inf) / self.workers
-        return max(1, min(rows, int(min(budget, 2**25)) // (12 * n_resamples)))
+        return variation, self._product.staircases(variation, sums, loops.records)

@@ -1,4 +1,8 @@
-"""How every loop is compiled."""
+"""How the loops are compiled.
+
+Numba widens all integer arithmetic to 64 bits. The casts in these loops narrow it again, so that
+it vectorises, and their unsigned indices spare it the test for negative ones.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +11,8 @@ import numba
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    # The loops allocate nothing, so they can do without the runtime's atomic reference counts.
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable folder to cache in

@@ -21,6 +21,7 @@ _LOWEST_TILT = -20.0  # ξ ≈ −0.4, where the tail is 1 to many digits
 _HIGHEST_EXTRAPOLATED_TILT = 300.0  # ξ ≈ 0.99
 _KNOT_SPACING = 0.125  # in asinh λ
 _POINTS_PER_KNOT = 8
+_POINTS_TOWARDS_MONOTONE = 64
 
 
 def score_function(n: int) -> Callable[[np.ndarray], np.ndarray]:
@@ -89,9 +90,12 @@ def _saddlepoints(n: int, shape: interpolate.BSpline) -> tuple[np.ndarray, np.nd
 
 
 def _towards_monotone(n: int, variation: float, score: float) -> tuple[np.ndarray, np.ndarray]:
-    """Join the strongest saddlepoint to P(S = n − 1) = 2/n!. Out there log P is linear in log s."""
-    points = 64
-    log_tail = np.linspace(
-        math.log(2) - math.lgamma(n + 1), special.log_ndtr(-score), points, endpoint=False
-    )
-    return np.geomspace(n - 1, variation, points, endpoint=False), -special.ndtri_exp(log_tail)
+    """Join the strongest saddlepoint to P(S = n − 1) = 2/n!.
+
+    Out there the tail is an n-th power of the choices for one step, which grow linearly with s.
+    """
+    monotone = math.log(2) - math.lgamma(n + 1)
+    most_log_choices = (special.log_ndtr(-score) - monotone) / n
+    log_choices = np.linspace(0, most_log_choices, _POINTS_TOWARDS_MONOTONE, endpoint=False)
+    share = np.expm1(log_choices) / np.expm1(most_log_choices)
+    return n - 1 + share * (variation - n + 1), -special.ndtri_exp(monotone + n * log_choices)
