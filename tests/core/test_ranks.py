@@ -1,0 +1,147 @@
+"""Every engine ranks every kind of value as exact comparison does."""
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as arrays
+from numpy.testing import assert_array_equal
+from scipy import stats
+
+import hdindep_gpu as hd
+from hdindep_gpu._engines.cpu.compiled import CompiledLoops
+from hdindep_gpu._engines.cpu.layout import layout_of
+from hdindep_gpu._engines.portable import variation_and_sums
+from hdindep_gpu._math.ties import TieBreaker
+from tests import naive
+
+INTEGERS = ["int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64"]
+
+
+def naive_xi(x, y, **options):
+    plan = naive.plan_for(x, seed=3, method="holm", **options)
+    return np.array([naive.xi(r) for r in naive.all_ranks(y, plan)])
+
+
+def awkward_floats(n, dtype, rng):
+    info = np.finfo(dtype)
+    special = np.array(
+        [0.0, -0.0, np.inf, -np.inf, info.max, info.min, info.tiny, info.smallest_subnormal], dtype
+    )
+    neighbours = 1 + info.eps * rng.permutation(n).astype(dtype)
+    outlier = np.where(np.arange(n) == 2, dtype(-1e4), neighbours)
+    columns = [
+        rng.standard_normal(n),
+        rng.standard_normal(n).round(1),
+        rng.choice(special, n),
+        rng.choice(special[:2], n),  # constant, since the zeros are equal
+        rng.choice(special[2:4], n),
+        -rng.poisson(1, n).astype(float),
+        np.log1p(rng.poisson(2, n)),
+        info.smallest_subnormal * rng.integers(-9, 9, n),
+        neighbours,
+        outlier,  # all but one share any prefix
+        np.where(rng.random(n) < 0.5, outlier, dtype(1)),
+        np.where(rng.random(n) < 0.1, neighbours, rng.standard_normal(n)),
+    ]
+    return np.column_stack(columns).astype(dtype)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("n", [5, 48, 257, 1024])
+@pytest.mark.parametrize("missing", [0, 0.15])
+def test_awkward_floats(backend, n, dtype, missing):
+    rng = np.random.default_rng(n)
+    x, y = rng.random(n), awkward_floats(n, dtype, rng)
+    y[rng.random(y.shape) < missing] = rng.choice([np.nan, -np.nan])
+    expected = naive_xi(x, y, nan_policy="impute")
+    assert_array_equal(backend.xi(x, y, rng=3, nan_policy="impute"), expected)
+
+
+@pytest.mark.parametrize("n", [48, 700, 17_000])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_compiled_loops_give_the_portable_bits_for_each_variable_alone(n, dtype):
+    """Alone, a variable is not sent down the path that a heavily tied neighbour chooses."""
+    rng = np.random.default_rng(1)
+    plan = naive.plan_for(rng.random(n), n_resamples=19, nan_policy="impute")
+    complete = awkward_floats(n, dtype, rng).T
+    values = np.vstack((complete, np.where(rng.random(complete.shape) < 0.03, np.nan, complete)))
+    first = 2**32 - 5
+    expected, expected_sums = variation_and_sums(values, first + np.arange(len(values)), plan)
+    variation, sums = np.empty_like(expected), np.empty_like(expected_sums)
+    for j in range(len(values)):
+        one = slice(j, j + 1)
+        CompiledLoops(plan, layout_of(plan)).rank(values[one], first + j, variation[one], sums[one])
+    assert_array_equal(variation, expected)
+    assert_array_equal(sums[expected > 0], expected_sums[expected > 0])
+
+
+@pytest.mark.parametrize("dtype", INTEGERS)
+def test_integers_keep_their_whole_range(backend, dtype):
+    rng, n, info = np.random.default_rng(0), 60, np.iinfo(dtype)
+    near_ends = [info.min, info.min + 1, info.max // 2, info.max // 2 + 1, info.max - 1, info.max]
+    y = np.column_stack(
+        [
+            rng.integers(info.min, info.max, n, dtype, endpoint=True),
+            rng.choice(np.array(near_ends, dtype), n),
+            info.max - rng.permutation(n).astype(dtype),
+            np.full(n, info.min, dtype),
+        ]
+    )
+    x = rng.random(n)
+    assert_array_equal(backend.xi(x, y, rng=3), naive_xi(x, y))
+
+
+def test_booleans(backend):
+    rng = np.random.default_rng(0)
+    x, y = rng.random(40), rng.random((40, 9)) < np.linspace(0, 1, 9)
+    assert_array_equal(backend.xi(x, y, rng=3), naive_xi(x, y))
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    y=arrays.arrays(
+        st.sampled_from(["float32", "float64", "int64", "uint64", "int8"]),
+        st.tuples(st.integers(2, 30), st.integers(1, 4)),
+    ),
+    nan_policy=st.sampled_from(["omit", "impute"]),
+)
+def test_any_matrix(backend, y, nan_policy):
+    x = np.arange(len(y))[::-1] % 7
+    found = backend.xi(x, y, rng=3, nan_policy=nan_policy)
+    assert_array_equal(found, naive_xi(x, y, nan_policy=nan_policy))
+
+
+class TestPriorities:
+    @pytest.mark.parametrize("n", [2, 256, 257, 70_000])
+    def test_are_distinct_within_a_variable(self, n):
+        ties = TieBreaker.draw(n, np.random.default_rng(0))
+        priorities = ties.priorities(np.array([0, 1, 2**31, 2**62]))
+        assert [np.unique(row).size for row in priorities] == [n] * 4
+        assert 0 <= priorities.min() <= priorities.max() < 2**ties.bits
+
+    def test_never_change(self):
+        """Seeded results depend on these values."""
+        priorities = TieBreaker(np.arange(4), key=12345).priorities(np.array([0, 10**12]))
+        assert priorities.tolist() == [[244, 30, 21, 186], [160, 226, 250, 27]]
+
+    @pytest.mark.parametrize("n", [24, 256, 500])
+    def test_of_neighbouring_variables_are_unrelated(self, n):
+        p = 20_000
+        ties = TieBreaker.draw(n, np.random.default_rng(0))
+        ranks = stats.zscore(stats.rankdata(ties.priorities(np.arange(p)), axis=1), axis=1)
+        for lag in (1, 2, 256):
+            correlation = np.mean(ranks[lag:] * ranks[:-lag], axis=1) * np.sqrt(n - 1)
+            assert abs(correlation.mean()) < 4 / np.sqrt(p)
+            assert abs(correlation.std() - 1) < 0.03
+
+    @pytest.mark.parametrize("n", [24, 100])
+    def test_give_the_null_distribution_within_one_seed(self, n):
+        """Variables that are all ties but one value are as good as independent draws of ξ."""
+        p = 300_000
+        y = np.zeros((p, n), np.int8)
+        y[np.arange(p), np.random.default_rng(0).integers(n, size=p)] = 1
+        pvalues = hd.xi_pvalue(hd.xi(np.arange(n), y, axis=1, rng=0, engine="tuned"), n)
+        for level in (0.5, 0.05, 1e-3, 1e-4):
+            exact = pvalues[pvalues <= level].max()
+            assert stats.binomtest(int(np.sum(pvalues <= level)), p, exact).pvalue > 1e-4
