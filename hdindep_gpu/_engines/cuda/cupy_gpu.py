@@ -32,7 +32,7 @@ def current_index() -> int:
 def translated_errors(device: str) -> Iterator[None]:
     try:
         yield
-    except (RuntimeError, cupy.cuda.compiler.CompileException) as error:
+    except (RuntimeError, ImportError, cupy.cuda.compiler.CompileException) as error:
         cause = str(error).strip().partition("\n")[0].rstrip(".")
         if is_out_of_memory(error) or cause.startswith(_OUT_OF_MEMORY):
             raise MemoryError(f"{device} is out of memory ({cause}).") from error

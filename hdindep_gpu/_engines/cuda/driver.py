@@ -46,3 +46,9 @@ def find_driver() -> Driver | None:
     if status:
         return Driver(cuda, (), 0 if status == _NO_DEVICE else status)
     return Driver(cuda, tuple(map(capability, range(ask("cuDeviceGetCount")))))
+
+
+if __name__ == "__main__":  # how `make` picks its CuPy, before anything is installed
+    driver = find_driver()
+    if driver and driver.capabilities:
+        print(driver.extra)

@@ -164,26 +164,26 @@ __device__ void compare_and_swap(Key (&keys)[PER_THREAD]) {
     }
 }
 
-// Up to three stages of the merge of runs into 2^level, in registers. `left` stages remain.
+// Up to three stages of a merge, in registers, out of the `left` that remain.
 // A merge opens by comparing mirror images, so every run ascends and the spare keys stay last.
-template <class Key>
-__device__ void merge_stages(int level, int left, const Arguments& a) {
+template <class Key, bool OPENING>
+__device__ void merge_stages(int left, const Arguments& a) {
     const int low = left > 3 ? left - 3 : 0, below = (1 << low) - 1, thread = threadIdx.x;
     const int lower = (thread & ~below) * PER_THREAD + (thread & below);
     if ((lower & ((1 << a.log_slots) - 1)) >= a.n) return;
-    const int upper = left == level ? lower ^ below : lower;
+    const int upper = OPENING ? lower ^ below : lower;
 
     Key keys[PER_THREAD];
 #pragma unroll
     for (int e = 0; e < PER_THREAD; ++e) keys[e] = Key::load((e < 4 ? lower : upper) | e << low);
-    if (level == 3) {  // the first pass makes its own runs of four
+    if (OPENING && left == 3) {  // the first pass makes its own runs of four
         compare_and_swap<1>(keys);
         compare_and_swap<3>(keys);
         compare_and_swap<1>(keys);
     }
-    if (left == level) compare_and_swap<7>(keys);
+    if (OPENING) compare_and_swap<7>(keys);
     else if (left >= 3) compare_and_swap<4>(keys);
-    if (left >= 2) compare_and_swap<2>(keys);
+    if (OPENING || left >= 2) compare_and_swap<2>(keys);
     compare_and_swap<1>(keys);
 #pragma unroll
     for (int e = 0; e < PER_THREAD; ++e) keys[e].store((e < 4 ? lower : upper) | e << low);
@@ -247,8 +247,10 @@ __device__ void rank_variables(const char* values, const int* rows, const u32* t
     load_keys<Key>(values, rows, tags, a);
     __syncthreads();
     for (int level = 3; level <= a.log_slots; ++level) {  // a bitonic sort
-        for (int left = level; left > 0; left -= 3) {
-            merge_stages<Key>(level, left, a);
+        merge_stages<Key, true>(level, a);
+        __syncthreads();
+        for (int left = level - 3; left > 0; left -= 3) {
+            merge_stages<Key, false>(left, a);
             __syncthreads();
         }
     }
