@@ -165,6 +165,7 @@ def _several(given: str | Iterable[str]) -> tuple[str, ...]:
 
 def _read(path: str | Path, options: ReadOptions) -> Dataset:
     from .._stores import open_store
+    from .._stores import open_store
     from . import formats, layout, matrix
     from .assembly import Job
     from .streams import STANDARD_INPUT, display_name
@@ -174,6 +175,9 @@ def _read(path: str | Path, options: ReadOptions) -> Dataset:
         raise ValueError("Standard input can be the data or the sample sheet, but not both.")
     if isinstance(path, Path) and (store := open_store(path, key=options.key, layer=options.layer)):
         return matrix.to_dataset(store, options, name)
+    if isinstance(path, Path) and (path.is_file() or path.is_dir()):
+        if (stored := open_store(path, key=options.key, layer=options.layer)) is not None:
+            return matrix.to_dataset(stored, options, name)
     if options.key is not None or options.layer is not None:
         raise ValueError(f"--key and --layer are for HDF5, Zarr and AnnData, and {name} is none.")
     loaded = formats.load(path, Job(name, options))

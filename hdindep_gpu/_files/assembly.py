@@ -13,8 +13,9 @@ import pyarrow.compute as pc
 
 from . import limits, names
 from .cells import Rows
+from .growing import GrowingMatrix
 from .header import Header, find_header
-from .numbers import EXACT_INTEGERS, NumberStyle, find_decimal_mark, looks_numeric, matches, parse
+from .numbers import EXACT_INTEGERS, NumberStyle, find_decimal_mark, has_huge, looks_numeric, matches, parse
 from .options import ReadOptions
 from .preview import COMMENT, SAMPLED_COLUMNS, take_preview
 from .table import Spellings, Table, find_columns
@@ -134,7 +135,8 @@ class _Converter:
             spelled.reshape(-1, self.width)[found // len(self.labels)] = True
         values, words = parse(cells, self.style, doubtful=spelled)
         spelled[words] = True
-        spelled |= np.abs(values) >= EXACT_INTEGERS
+        if has_huge(values):
+            spelled |= np.abs(values) >= EXACT_INTEGERS
         positions = np.flatnonzero(spelled)
         is_word = np.zeros(len(positions), bool)
         is_word[np.searchsorted(positions, words)] = True
@@ -164,17 +166,14 @@ class _Converter:
         return rows[~odd], comments, ragged
 
     def collect(self, parts: Iterable[_Part]) -> Table:
-        numbers = np.empty((0, self.width))
+        numbers = GrowingMatrix(self.width)
         spellings, lines, comments, footer = [], [np.empty(0, np.intp)], [], []
         height, text_bytes, last_line = 0, 0, self.header.line
         for part in parts:
             stop = height + len(part.numbers)
             text_bytes += part.spellings.texts.nbytes + part.spellings.positions.nbytes
             limits.check_fits_in_memory(8 * stop * self.width + 2 * text_bytes, self.job.name)
-            if stop > len(numbers):
-                # The allocator remaps the pages, so that the matrix never exists twice.
-                numbers.resize((stop + stop // 8, self.width), refcheck=False)
-            numbers[height:stop] = part.numbers
+            numbers.append(part.numbers)
             positions = part.spellings.positions + height * self.width
             spellings.append(replace(part.spellings, positions=positions))
             lines.append(part.lines)
@@ -182,7 +181,6 @@ class _Converter:
             footer += part.ragged
             height, last_line = stop, part.lines[-1] if len(part.lines) else last_line
             self._check_footer(footer, last_line)
-        numbers.resize((height, self.width), refcheck=False)
 
         notes = list(self.header.notes)
         if comments:
@@ -196,7 +194,7 @@ class _Converter:
             name=self.job.name,
             header=pc.utf8_trim_whitespace(self.header.names),
             header_line=self.header.line,
-            numbers=numbers,
+            numbers=numbers.finish(),
             spellings=Spellings.join(spellings),
             lines=np.concatenate(lines),
             label_columns=self.labels,

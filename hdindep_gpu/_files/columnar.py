@@ -12,7 +12,7 @@ from .._progress import progress_bar
 from . import limits, names
 from .assembly import Job, label_columns
 from .cells import Cells
-from .numbers import EXACT_INTEGERS, NumberStyle, parse
+from .numbers import NumberStyle, has_huge, parse
 from .streams import damaged
 from .table import Spellings, Table
 
@@ -67,11 +67,11 @@ def from_columns(
             advance(1)
             if not is_label[j] and not style.missing:
                 numbers[:, j] = column.to_numpy()
-                if pa.types.is_floating(column.type) or not _has_huge(numbers[:, j]):
+                if pa.types.is_floating(column.type) or not has_huge(numbers[:, j]):
                     continue
             texts = _texts(column, style)
             numbers[:, j], words = parse(Cells.of(texts), style)
-            rows = np.arange(height) if is_label[j] or _has_huge(numbers[:, j]) else words
+            rows = np.arange(height) if is_label[j] or has_huge(numbers[:, j]) else words
             parts.append(Spellings(rows * width + j, texts.take(rows), np.isin(rows, words)))
     joined = Spellings.join(parts)
     order = np.argsort(joined.positions, kind="stable")
@@ -93,10 +93,6 @@ def from_columns(
 
 def _is_number(kind: pa.DataType) -> bool:
     return pa.types.is_floating(kind) or pa.types.is_integer(kind)
-
-
-def _has_huge(values: np.ndarray) -> bool:
-    return bool((np.abs(values) >= EXACT_INTEGERS).any())
 
 
 def _texts(column: pa.ChunkedArray, style: NumberStyle) -> pa.Array:

@@ -25,6 +25,7 @@ _GROUPED = r"^[-+]?[1-9]\d{0,2}([%s]\d{3})+(\.\d*)?$"
 _NUMERIC = re.compile(
     rf"[-+−]?((\d+([.,{_SPACES}]\d{{3}})*[.,]?\d*|[.,]\d+)(e[-+]?\d+)? ?%?|inf|infinity)", re.I
 )
+_STARTS_NUMBER = np.isin(np.arange(256), list("0123456789.+-−i".encode()))
 _SWAP_MARKS = np.frombuffer(bytes.maketrans(b".,", b",."), np.uint8)
 
 
@@ -46,6 +47,12 @@ def matches(texts: pa.Array, pattern: str) -> np.ndarray:
     return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
 
 
+def has_huge(values: np.ndarray) -> bool:
+    """Whether any value is so large that neighbouring integers would tie."""
+    high, low = (extreme.reduce(values, initial=0) for extreme in (np.fmax, np.fmin))
+    return bool(max(high, -low) >= EXACT_INTEGERS)
+
+
 def parse(
     cells: Cells, style: NumberStyle, doubtful: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -55,7 +62,7 @@ def parse(
     """
     if style.decimal == ",":
         cells = Cells(_SWAP_MARKS.take(cells.data), cells.starts, cells.ends)
-    first, last = cells.data.take(cells.starts), cells.data.take(cells.ends - 1)
+    first, last = cells.data.take(cells.starts), np.roll(cells.data, 1).take(cells.ends)
     plain = (first <= ord("9")) & (last - ord("0") < 10) & (cells.ends > cells.starts)
     if doubtful is not None:
         plain &= ~doubtful
@@ -81,7 +88,8 @@ def _parse_carefully(texts: pa.Array, style: NumberStyle) -> tuple[np.ndarray, n
     spellings = [_with_decimal_point(w.lower(), style) for w in (*MISSING, *style.missing)]
     texts = pc.utf8_lower(pc.utf8_trim_whitespace(texts))
     is_word = ~pc.is_in(texts, pa.array(spellings, texts.type)).to_numpy(zero_copy_only=False)
-    hopeful = np.flatnonzero(is_word & matches(texts, r"^[-+−]?([\d.]|inf)"))
+    spans = Cells.of(texts)
+    hopeful = np.flatnonzero(is_word & _STARTS_NUMBER[spans.data[spans.starts]])
     if not len(hopeful):
         return values, is_word
 

@@ -14,7 +14,7 @@ from .dates import looks_like_time, parse_times
 from .embedded import header_numbers, shared_form
 from .numbers import (
     ABSENT,
-    EXACT_INTEGERS,
+    has_huge,
     MISSING,
     NumberStyle,
     exact_ranks,
@@ -147,7 +147,7 @@ def _numbers(texts: list[str], raw: RawX, options: ReadOptions) -> np.ndarray:
             f"{raw.place(words[0])}: {quote(texts[words[0]])} is not a number with "
             f"{quote(decimal or '.')} as the decimal mark. Correct it, or set --decimal."
         )
-    ranks = exact_ranks(values, texts) if (np.abs(values) >= EXACT_INTEGERS).any() else None
+    ranks = exact_ranks(values, texts) if has_huge(values) else None
     return values if ranks is None else ranks
 
 

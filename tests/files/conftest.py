@@ -23,7 +23,7 @@ def read(write):
 
 @pytest.fixture
 def tiny_chunks(monkeypatch):
-    """Put a chunk boundary in nearly every line, so that small files take the path of large ones."""
+    """Cut nearly every line in two, so that small files take the path of large ones."""
     monkeypatch.setattr(decoding, "CHUNK_BYTES", 7)
 
 

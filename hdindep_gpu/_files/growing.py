@@ -1,0 +1,26 @@
+"""A matrix whose height is not known until the end of the file."""
+
+import numpy as np
+
+_FIRST_CELLS, _MOST_RESERVED_CELLS = 2**16, 2**28
+
+
+class GrowingMatrix:
+    """Reserves far more than it needs, since a page costs nothing until it is written to."""
+
+    def __init__(self, width: int) -> None:
+        self._values = np.empty((2**26 // width, width))
+        self.height = 0
+
+    def append(self, rows: np.ndarray) -> None:
+        """Add rows at the bottom."""
+        stop, width = self.height + len(rows), rows.shape[1]
+        if stop > len(self._values):
+            self._values.resize((stop + stop // 8, width), refcheck=False)
+        self._values[self.height : stop] = rows
+        self.height = stop
+
+    def finish(self) -> np.ndarray:
+        """The rows, with the reserve given back."""
+        self._values.resize((self.height, self._values.shape[1]), refcheck=False)
+        return self._values
