@@ -48,7 +48,8 @@ class RunSummary:
         return lines
 
     def caveats(self) -> list[str]:
-        lines = text.monte_carlo_error(self.result)
+        error = text.monte_carlo_error(self.result)
+        lines = ["\n".join(error)] if error else []
         if self.heavy_ties:
             lines.append(
                 f"There are heavy ties in {' and in '.join(self.heavy_ties)}. They are broken at "

@@ -148,7 +148,7 @@ def _panels(result: StepdownResult) -> str:
 
 
 def _strongest(result: StepdownResult, x_name: str) -> str:
-    strongest = Strongest(result, x_name, spell=str)
+    strongest = Strongest(result, x_name if x_name == "X" else f"X: {x_name}", spell=str)
     images = (_image(partial(strongest.draw, index=j), (4.2, 2.7)) for j in range(len(strongest)))
     return "\n".join(f"<figure>{image}</figure>" for image in images)
 

@@ -77,10 +77,11 @@ def draw_qq(ax: Axes, result: IndependenceResult) -> None:
     for colour, _, members in _groups(steps_of(xi, xi_thresholds(result))):
         ax.plot(expected[members], observed[members], **dots(colour, 4), rasterized=count > 1000)
 
+    ax.set_xlim(-0.04 * line[0], 1.05 * line[0])
     y_label, knee = "observed −log₁₀ p", math.ceil(band.max())
     if observed.max() > _FAR * knee:
         _compress_above(ax, knee, observed.max())
-        y_label += f", log scale above {knee}"
+        y_label += f"\n(log scale above {knee})"
     finish(ax, "QQ plot of the marginal p-values", "expected −log₁₀ p", y_label)
     add_legend(ax)
 

@@ -36,7 +36,7 @@ class Strongest:
         self._xi = to_host(result.xi)[examples["positions"]]
         self._steps = steps_of(self._xi, xi_thresholds(result))
         self._x, self._categories, unit = _coordinates(examples["x"])
-        self._x_label = spell(shortened(x_label, 24)) + (f" ({unit})" if unit else "")
+        self._x_label = spell(shortened(x_label, 31)) + (f" ({unit})" if unit else "")
         if self._x.size < result.n:
             self._x_label += f"\n{self._x.size:,} of {result.n:,} observations"
 
@@ -98,7 +98,9 @@ def _coordinates(x: np.ndarray) -> tuple[np.ndarray, list[str], str]:
     if typed.dtype.kind == "M":
         return typed, [], ""
     if typed.dtype.kind == "m":
-        seconds = typed.astype("m8[us]") / np.timedelta64(1, "s")
+        if (calendar := np.datetime_data(typed.dtype)[0]) in "YM":  # of no fixed length
+            return typed.astype(np.float64), [], {"Y": "years", "M": "months"}[calendar]
+        seconds = typed / np.timedelta64(1, "s")
         fitting = (unit for unit, size in _SECONDS_IN.items() if np.ptp(seconds) >= 3 * size)
         unit = next(fitting, "seconds")
         return seconds / _SECONDS_IN[unit], [], unit

@@ -1,0 +1,222 @@
+import datetime
+import pickle
+import sys
+from dataclasses import replace
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose, assert_array_equal
+
+import hdindep_gpu as hd
+from hdindep_gpu._math.arrays import to_host
+from hdindep_gpu._present.plots.thresholds import steps_of, xi_thresholds
+from tests.helpers import graded_signals
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")  # glyphs, and collapsed layouts
+N = 24
+
+
+@pytest.fixture(autouse=True)
+def off_screen():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def data():
+    return graded_signals(100, 300, correlation=0.5, strongest=3)
+
+
+@pytest.fixture(scope="module")
+def result(data):
+    return hd.stepdown(*data, rng=0)
+
+
+def drawn(result, kind, **options):
+    ax = Figure(layout="constrained").subplots()
+    result.plot(kind, ax=ax, **options).draw_without_rendering()
+    return ax
+
+
+def points(ax):
+    return np.concatenate([line.get_xydata() for line in ax.lines if line.get_marker() == "o"])
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def rising(x, **options):
+    return hd.stepdown(x, np.arange(N, dtype=float), rng=0, **options)
+
+
+@pytest.mark.parametrize(
+    ("test", "method", "n_axes"), [(hd.independence_test, "bmb1", 9), (hd.stepdown, "holm", 8)]
+)
+def test_the_overview_needs_nothing_but_the_result(test, method, n_axes, data):
+    figure = pickle.loads(pickle.dumps(test(*data, method=method, rng=0))).plot()
+    figure.draw_without_rendering()
+    assert len(figure.axes) == n_axes
+    assert "on X" in figure.get_suptitle()
+
+
+def test_results_on_any_backend_plot(backend, data):
+    result = hd.stepdown(data[0], backend.asarray(data[1][:, :4]), rng=0, **backend.options)
+    assert_array_equal(np.sort(points(result.plot().axes[1])[:, 1]), np.sort(to_host(result.xi)))
+
+
+@pytest.mark.filterwarnings("ignore:bmb2 over-rejects")
+@pytest.mark.parametrize("method", ["bmb0", "bmb1", "bmb2", "calibrated", "holm"])
+@pytest.mark.parametrize("n", [40, 150])
+def test_thresholds_separate_the_steps(method, n):
+    x, y = graded_signals(n, 400, strongest=4)
+    result = hd.stepdown(x, y, method=method, rng=0)
+    thresholds = xi_thresholds(result)
+    assert thresholds.size == result.critical_values.size > 1
+    assert_array_equal(steps_of(result.xi, thresholds), result.step)
+
+
+def test_the_bootstrap_plot(result):
+    ax = drawn(result, "bootstrap")
+    assert ax.patches[0].get_data().values.sum() == 999
+    assert [line.get_xdata()[0] for line in ax.lines] == [result.critical_value, result.statistic]
+
+
+def test_a_far_statistic_does_not_flatten_the_histogram(result):
+    ax = drawn(replace(result, statistic=500.0), "bootstrap")
+    assert ax.get_xlim()[1] < 10
+    assert "observed 500.00, off the scale" in legend(ax)
+
+
+def test_the_xi_plot(result):
+    ax = drawn(result, "xi")
+    position, xi = points(ax).T
+    assert_array_equal(xi, result.xi[position.astype(int)])
+    assert [line.get_ydata()[0] for line in ax.lines[3:]] == xi_thresholds(result).tolist()
+    assert f"{np.sum(result.step == 1)} found in step 1" in legend(ax)
+    assert f"{np.sum(result.step > 1)} found later" in legend(ax)
+
+
+def test_the_qq_plot(result):
+    expected, observed = np.sort(points(drawn(result, "qq")), axis=0).T
+    assert_allclose(10**-expected, np.arange(300, 0, -1) / 301)
+    assert_allclose(10**-observed, np.sort(result.pvalues)[::-1], rtol=1e-6)
+
+
+def test_the_qq_plot_shows_p_values_that_underflow():
+    x = np.arange(3000)
+    result = hd.stepdown(x, x, method="holm")
+    ax = drawn(result, "qq")
+    assert result.pvalues[0] == 0
+    assert 324 < points(ax)[0, 1] < ax.get_ylim()[1] < np.inf
+
+
+def test_a_million_variables_are_thinned_but_no_outlier_is_lost(result):
+    xi = np.random.default_rng(0).normal(0, 0.03, 1_000_000)
+    outliers = {17: 0.9, 500_000: -0.3, 999_999: 0.6}
+    xi[list(outliers)] = list(outliers.values())
+    xi[::1001] = np.nan
+    many = replace(result, xi=xi, p=xi.size, n_tested=int(np.sum(~np.isnan(xi))))
+
+    shown, qq = points(drawn(many, "xi")), points(drawn(many, "qq"))
+    assert len(shown) < 50_000
+    assert outliers.items() <= dict(shown.tolist()).items()
+    assert len(qq) < 5000
+    assert_allclose(10 ** -qq[:, 1].max(), hd.xi_pvalue(0.9, 100), rtol=1e-6)
+    assert np.isfinite(qq).all()
+
+
+def test_the_strongest_variables(data, result):
+    x, y = data
+    axes = result.plot("strongest", x_label="dose").axes
+    for ax, j in zip(axes, np.argsort(-result.xi, kind="stable")[:6], strict=True):
+        assert ax.get_title("left") == f"variable {j}\nξ = {result.xi[j]:.2f}"
+        assert ax.get_xlabel() == "dose"
+        assert_allclose(points(ax), np.c_[x, y[:, j]][np.argsort(x)], rtol=1e-6)
+
+
+def test_values_that_have_no_place_on_an_axis():
+    y = np.r_[-np.inf, np.arange(N - 4), np.nan, 1e308, np.inf]
+    result = hd.stepdown(np.arange(N), y, nan_policy="impute", rng=0)
+    ax = drawn(result, "strongest")
+    assert [(line.get_marker(), len(line.get_xdata())) for line in ax.lines] == [
+        ("o", N - 4),
+        ("v", 1),
+        ("^", 2),
+    ]
+    assert ax.get_title("left").endswith("1 not shown")
+
+
+def test_thinned_observations_are_announced():
+    x = np.arange(5000)
+    assert "1,667 of 5,000" in drawn(hd.stepdown(x, x, method="holm"), "strongest").get_xlabel()
+
+
+@pytest.mark.parametrize(
+    ("x", "label", "span"),
+    [
+        (np.arange(N).astype("M8[D]"), "X", 23),
+        ([datetime.date(2024, 1, 1 + day) for day in range(N)], "X", 23),
+        # The clocks go back during this day.
+        (pd.date_range("2024-10-27", periods=N, freq="h", tz="Europe/Paris"), "X", 23 / 24),
+        (np.arange(N).astype("m8[h]"), "X (hours)", 23),
+        (np.arange(N).astype("m8[ns]"), "X (seconds)", 23e-9),
+        (np.arange(N).astype("m8[M]"), "X (months)", 23),
+        ([datetime.timedelta(weeks=week) for week in range(N)], "X (days)", 161),
+        (pd.Series(range(N), dtype="Int64"), "X", 23),
+    ],
+)
+def test_x_keeps_its_scale(x, label, span):
+    ax = drawn(rising(x), "strongest")
+    assert ax.get_xlabel() == label
+    assert_allclose(np.diff(points(ax)[:, 0]), span / 23, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("x", "labels"),
+    [
+        (np.repeat(["$a_$", "b", "c"], 8), ["$a_$", "b", "c"]),
+        (pd.Categorical(np.repeat(["low", "high"], 12), ["low", "high"]), ["low", "high"]),
+        (pd.Categorical(np.repeat([3, 1, 2], 8), [3, 1, 2]), ["3", "1", "2"]),
+        (np.arange(N) > 11, ["False", "True"]),
+        ([f"s{j:02}" for j in range(N)], [f"s{j:02}" for j in range(0, N, 3)]),
+    ],
+)
+def test_categories_keep_their_order(x, labels):
+    ax = drawn(rising(x, method="holm"), "strongest")
+    assert [label.get_text() for label in ax.get_xticklabels()] == labels
+
+
+@pytest.mark.parametrize(
+    ("name", "title"),
+    [
+        (r"$\frac{a$", r"$\frac{a$"),
+        ("é基\nβ", r"é\u57fa β"),
+        ("start" + "x" * 500 + "end", "startxxxxxxx…xxxxxxxxxend"),
+        (("a", 1), "('a', 1)"),
+    ],
+)
+def test_any_name_can_be_drawn(name, title):
+    ax = drawn(rising(np.arange(N), names=[name]), "strongest", x_label="$_$")
+    assert ax.get_title("left").splitlines()[0] == title
+
+
+def test_slips_get_a_message_and_leave_no_figure(result, monkeypatch):
+    axes = Figure().subplots(2)
+    for call, error, message in [
+        (lambda: result.plot("manhattan"), ValueError, "kind must be one of"),
+        (lambda: result.plot(ax=axes[0]), ValueError, "ax takes one kind"),
+        (lambda: result.plot("qq", ax=axes), ValueError, "takes one Axes"),
+        (lambda: result.plot("qq", ax=Figure()), TypeError, "must be Matplotlib Axes"),
+        (lambda: rising(range(N), method="holm").plot("bootstrap"), ValueError, "no bootstrap"),
+    ]:
+        with pytest.raises(error, match=message):
+            call()
+    assert not plt.get_fignums()
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ModuleNotFoundError, match=r"\[plot\]"):
+        result.plot()
