@@ -1,7 +1,9 @@
 """Reading the files that researchers have: tables, workbooks, GEO matrices and arrays.
 
-bytes (streams, formats) -> rows of cells (text, workbook, columnar) -> `Table` (header, assembly)
--> `Dataset` (layout), with X from x_values or sample_sheet. Arrays go through `Matrix` instead.
+formats/    bytes, unpacked and decoded -> rows of cells, or a `Matrix` of numbers
+grid/       rows of cells -> a `Table`, with its header and numbers
+layout/     a `Table` or `Matrix` -> a `Dataset`, once X, ids and variables are told apart
+predictor/  what the file or a sample sheet gives for X -> numbers, dates or categories
 """
 
 import os
@@ -165,22 +167,21 @@ def _several(given: str | Iterable[str]) -> tuple[str, ...]:
 
 def _read(path: str | Path, options: ReadOptions) -> Dataset:
     from .._stores import open_store
-    from .._stores import open_store
-    from . import formats, layout, matrix
-    from .assembly import Job
-    from .streams import STANDARD_INPUT, display_name
+    from .formats import load
+    from .formats.streams import STANDARD_INPUT, display_name
+    from .grid.assembly import Job
+    from .layout import of_matrix, of_table
 
     name = display_name(path)
     if path == options.x_file == STANDARD_INPUT:
         raise ValueError("Standard input can be the data or the sample sheet, but not both.")
-    if isinstance(path, Path) and (store := open_store(path, key=options.key, layer=options.layer)):
-        return matrix.to_dataset(store, options, name)
-    if isinstance(path, Path) and (path.is_file() or path.is_dir()):
-        if (stored := open_store(path, key=options.key, layer=options.layer)) is not None:
-            return matrix.to_dataset(stored, options, name)
+    # A pipe is no container, and a look at its first bytes would use them up.
+    may_be_container = isinstance(path, Path) and (path.is_file() or path.is_dir())
+    if may_be_container and (store := open_store(Path(path), key=options.key, layer=options.layer)):
+        return of_matrix.to_dataset(store, options, name)
     if options.key is not None or options.layer is not None:
         raise ValueError(f"--key and --layer are for HDF5, Zarr and AnnData, and {name} is none.")
-    loaded = formats.load(path, Job(name, options))
+    loaded = load(path, Job(name, options))
     if isinstance(loaded, Matrix):
-        return matrix.to_dataset(loaded, options, name)
-    return layout.to_dataset(loaded, options, str(path))
+        return of_matrix.to_dataset(loaded, options, name)
+    return of_table.to_dataset(loaded, options, str(path))

@@ -42,7 +42,7 @@ class Dataset:
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """A labelled matrix whose X has not been chosen yet. `matrix.to_dataset` chooses it."""
+    """A labelled matrix whose X has not been chosen yet. `layout.of_matrix` chooses it."""
 
     values: Any  # two-dimensional, and possibly lazy: only its shape is looked at
     row_labels: np.ndarray | None = None

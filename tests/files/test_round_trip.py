@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import hdindep_gpu as hd
-from hdindep_gpu._files import decoding, splitting
+from hdindep_gpu._files.formats.text import decoding, splitting
 
 IDS = [
     "007",

@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from . import names
-from .dataset import Dataset
-from .embedded import UnclearNumberError
+from ..dataset import Dataset
+from ..grid import names
+from ..grid.numbers import EXACT_INTEGERS, exact_ranks, matches
+from ..grid.table import Table
+from ..options import ReadOptions
+from ..predictor.embedded import UnclearNumberError
+from ..predictor.sample_sheet import SampleSheet, unmatched_note
+from ..predictor.values import RawX, interpret, order_as_x
+from ..wording import count, listing, quote
 from .identifiers import set_labels_aside
-from .numbers import EXACT_INTEGERS, exact_ranks, matches
-from .options import ReadOptions
 from .orientation import Orientation, ask_for_x, orient
-from .sample_sheet import SampleSheet, unmatched_note
 from .survey import Survey
-from .table import Table
-from .wording import count, listing, quote
-from .x_values import RawX, interpret, order_as_x
 
 
 def to_dataset(table: Table, options: ReadOptions, path: str) -> Dataset:

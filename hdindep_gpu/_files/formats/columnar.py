@@ -8,13 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._progress import progress_bar
-from . import limits, names
-from .assembly import Job, label_columns
-from .cells import Cells
-from .numbers import NumberStyle, has_huge, parse
+from ..._progress import progress_bar
+from .. import limits
+from ..grid import names
+from ..grid.assembly import Job, label_columns
+from ..grid.cells import Cells
+from ..grid.numbers import NumberStyle, has_huge, parse
+from ..grid.table import Spellings, Table
 from .streams import damaged
-from .table import Spellings, Table
 
 
 def read_columnar(path: Path, kind: str, job: Job) -> Table:

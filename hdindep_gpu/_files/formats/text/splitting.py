@@ -12,8 +12,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from . import limits
-from .cells import Cells, Rows
+from ... import limits
+from ...grid.cells import Cells, Rows
 from .decoding import Chunk
 
 _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 
-from .assembly import Job
+from ...grid.assembly import Job
+from ...grid.table import Table
+from ...wording import count
+from ..streams import damaged
 from .decoding import Chunk
-from .streams import damaged
-from .table import Table
-from .wording import count
 
 TableReader = Callable[[Iterable[Chunk], Job], tuple[Table, str]]
 _BEGIN, _END = b"!series_matrix_table_begin", b"!series_matrix_table_end"

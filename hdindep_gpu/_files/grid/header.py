@@ -8,10 +8,10 @@ from itertools import pairwise, takewhile
 import numpy as np
 import pyarrow as pa
 
+from ..options import ReadOptions
+from ..wording import count, quote
 from . import names
-from .options import ReadOptions
 from .preview import Body, Line
-from .wording import count, quote
 
 _LONG_SERIES = 6  # so many values are seldom in order by chance
 _MOST_HEADER_LINES = 20

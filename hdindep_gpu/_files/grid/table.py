@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
+from ..wording import quote
 from . import names
 from .numbers import EXACT_INTEGERS, NumberStyle
-from .wording import quote
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..wording import quote
 from .cells import Cells
-from .wording import quote
 
 # Missing anywhere. The further spellings could be the label of a category.
 ABSENT = frozenset(["", "na", "n/a", "nan", "null", "#n/a", "#na", "<na>", "nat", "\\n"])

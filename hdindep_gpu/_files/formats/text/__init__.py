@@ -5,16 +5,16 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 
+from ...grid.assembly import Job, assemble
+from ...grid.preview import COMMENT
+from ...grid.table import Table
+from ...options import DELIMITER_NAMES
+from ...wording import quote
+from ..streams import Stream
 from . import genomics
-from .assembly import Job, assemble
 from .decoding import Chunk, Decoder
 from .delimiters import find_delimiter
-from .options import DELIMITER_NAMES
-from .preview import COMMENT
 from .splitting import split, whole_records
-from .streams import Stream
-from .table import Table
-from .wording import quote
 
 _SAMPLED_LINES, _FEWEST_LINES, _SAMPLED_BYTES, _MOST_BYTES = 200, 4, 2**20, 2**26
 _EXCEL_HINT = re.compile(rb'"?sep=([^\w\n])"?[,;\t]*(?=\n)', re.I)

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from .numbers import looks_numeric
+from ...grid.numbers import looks_numeric
 
 _CANDIDATES = "\t;,|"  # of two that fit equally well, the earlier wins
 _BLANKS = re.compile(r"[ \t]+")

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import limits
-from .streams import Stream
-from .wording import quote, size
+from ... import limits
+from ...wording import quote, size
+from ..streams import Stream
 
 CHUNK_BYTES = 2**20
 _MARKS = {

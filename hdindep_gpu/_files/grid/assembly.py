@@ -11,15 +11,24 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from . import limits, names
+from .. import limits
+from ..options import ReadOptions
+from ..wording import count, quote
+from . import names
 from .cells import Rows
 from .growing import GrowingMatrix
 from .header import Header, find_header
-from .numbers import EXACT_INTEGERS, NumberStyle, find_decimal_mark, has_huge, looks_numeric, matches, parse
-from .options import ReadOptions
+from .numbers import (
+    EXACT_INTEGERS,
+    NumberStyle,
+    find_decimal_mark,
+    has_huge,
+    looks_numeric,
+    matches,
+    parse,
+)
 from .preview import COMMENT, SAMPLED_COLUMNS, take_preview
 from .table import Spellings, Table, find_columns
-from .wording import count, quote
 
 T = TypeVar("T")
 U = TypeVar("U")

@@ -5,10 +5,10 @@ from collections import Counter
 
 import numpy as np
 
-from . import names
-from .numbers import matches
+from ..grid import names
+from ..grid.numbers import matches
+from ..wording import quote
 from .survey import Survey
-from .wording import quote
 
 _SAMPLED = 200
 

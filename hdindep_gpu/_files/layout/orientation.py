@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from . import names
-from .numbers import looks_numeric
-from .options import ReadOptions
-from .sample_sheet import Join, SampleSheet
+from ..grid import names
+from ..grid.numbers import looks_numeric
+from ..options import ReadOptions
+from ..predictor.sample_sheet import Join, SampleSheet
+from ..predictor.values import RawX, interpret
+from ..wording import count, listing, quote, suggestion
 from .survey import Survey
-from .wording import count, listing, quote, suggestion
-from .x_values import RawX, interpret
 
 _SAMPLED = 500
 

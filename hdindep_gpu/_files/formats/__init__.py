@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .assembly import Job
+from ..dataset import Matrix
+from ..grid.assembly import Job
+from ..grid.table import Table
 from .columnar import read_columnar
-from .dataset import Matrix
 from .streams import Stream, damaged, open_stream
-from .table import Table
 from .text import read_text
 from .workbook import read_workbook
 

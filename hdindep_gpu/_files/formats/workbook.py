@@ -7,15 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._extras import require
-from . import limits, names
-from .assembly import Job, assemble
-from .cells import Rows
-from .numbers import find_decimal_mark, looks_numeric
-from .preview import SAMPLED_COLUMNS
+from ..._extras import require
+from .. import limits
+from ..grid import names
+from ..grid.assembly import Job, assemble
+from ..grid.cells import Rows
+from ..grid.numbers import find_decimal_mark, looks_numeric
+from ..grid.preview import SAMPLED_COLUMNS
+from ..grid.table import Table, spell
+from ..wording import listing, quote, size
 from .streams import ARCHIVE_ERRORS, damaged
-from .table import Table, spell
-from .wording import listing, quote, size
 
 Grid = list[list[Any]]
 _BLOCK_CELLS = 100_000

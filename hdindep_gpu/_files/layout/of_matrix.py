@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from . import names
-from .dataset import Dataset, Matrix
-from .options import DIRECTIONS, ReadOptions
-from .sample_sheet import Join, SampleSheet, unmatched_note
-from .wording import count, listing, quote, suggestion
-from .x_values import RawX, interpret, order_as_x
+from ..dataset import Dataset, Matrix
+from ..grid import names
+from ..options import DIRECTIONS, ReadOptions
+from ..predictor.sample_sheet import Join, SampleSheet, unmatched_note
+from ..predictor.values import RawX, interpret, order_as_x
+from ..wording import count, listing, quote, suggestion
 
 
 def to_dataset(matrix: Matrix, options: ReadOptions, name: str) -> Dataset:
@@ -151,7 +151,7 @@ def _axes_of_field(matrix: Matrix, field: str, axes: list[int], name: str) -> li
 def _observations(matrix: Matrix, axis: int, kept: np.ndarray | None) -> object:
     if isinstance(matrix.values, np.ndarray) and kept is None:
         return matrix.values.T if axis else matrix.values
-    from .._sources import as_source
+    from ..._sources import as_source
 
     source = as_source(matrix.values, axis=axis)
     return source if kept is None else source.select_observations(kept)

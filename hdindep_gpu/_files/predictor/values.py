@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from . import names
-from .cells import Cells
-from .dates import looks_like_time, parse_times
-from .embedded import header_numbers, shared_form
-from .numbers import (
+from ..grid import names
+from ..grid.cells import Cells
+from ..grid.numbers import (
     ABSENT,
-    has_huge,
     MISSING,
     NumberStyle,
     exact_ranks,
     find_decimal_mark,
+    has_huge,
     looks_numeric,
     parse,
 )
-from .options import ReadOptions
-from .wording import count, listing, quote
+from ..options import ReadOptions
+from ..wording import count, listing, quote
+from .dates import looks_like_time, parse_times
+from .embedded import header_numbers, shared_form
 
 
 @dataclass(frozen=True)

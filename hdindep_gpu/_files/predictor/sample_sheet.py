@@ -8,17 +8,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from . import names
-from .assembly import Job
-from .columnar import from_columns
-from .dataset import Matrix
-from .formats import load
-from .numbers import matches
-from .options import ReadOptions
-from .streams import display_name
-from .table import Table
-from .wording import count, listing, quote, suggestion
-from .x_values import RawX
+from ..dataset import Matrix
+from ..formats import load
+from ..formats.columnar import from_columns
+from ..formats.streams import display_name
+from ..grid import names
+from ..grid.assembly import Job
+from ..grid.numbers import matches
+from ..grid.table import Table
+from ..options import ReadOptions
+from ..wording import count, listing, quote, suggestion
+from .values import RawX
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""X: its values out of headers, cells or a sample sheet."""
