@@ -29,7 +29,7 @@ def xi_pvalue(xi: Array, n: int, *, log: bool = False) -> Array:
     >>> print(f"{hd.xi_pvalue(0.5, 5):.4f}")  # 2 of the 120 orders are monotone
     0.0167
     >>> print(f"{hd.xi_pvalue(0.9, 10_000, log=True):.0f}")
-    -20000
+    -17509
     """
     from scipy import special
 

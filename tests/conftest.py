@@ -2,6 +2,8 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -44,25 +46,20 @@ class Backend:
         return replace(result, **arrays)
 
 
-def _cupy():
-    cupy = pytest.importorskip("cupy")
-    if not cupy.cuda.is_available():
-        pytest.skip("no GPU")
-    return cupy
+def _has_gpu():
+    return bool(find_spec("cupy")) and import_module("cupy").cuda.is_available()
 
 
-@pytest.fixture(
-    params=[
-        "numpy-portable",
-        "numpy-tuned",
-        "strict-portable",
-        "torch-portable",
-        "cupy-portable",
-        "cupy-tuned",
-        "streamed-portable",
-        "streamed-tuned",
-    ]
-)
+HOST_BACKENDS = ["numpy-portable", "numpy-tuned", "strict-portable", "torch-portable"]
+GPU_BACKENDS = ["cupy-portable", "cupy-tuned", "streamed-portable", "streamed-tuned"]
+BACKENDS = HOST_BACKENDS + GPU_BACKENDS * _has_gpu()
+
+
+def pytest_report_header():
+    return f"backends: {', '.join(BACKENDS)}" + ("" if _has_gpu() else " (no GPU)")
+
+
+@pytest.fixture(params=BACKENDS)
 def backend(request):
     library, engine = request.param.split("-")
     options = {"engine": engine}
@@ -75,8 +72,7 @@ def backend(request):
         torch = pytest.importorskip("torch")
         return Backend(lambda values: torch.asarray(np.array(values)), options)
     if library == "cupy":
-        return Backend(_cupy().asarray, options)
+        return Backend(import_module("cupy").asarray, options)
     if library == "streamed":
-        _cupy()
         options["device"] = "cuda"
     return Backend(np.asarray, options)

@@ -4,6 +4,7 @@ import argparse
 import re
 from typing import Any, get_args
 
+from .._engines import check_device
 from .._math.methods import Method
 from .._settings import EngineName, NanPolicy, Resources, Settings, seed_from
 
@@ -60,6 +61,8 @@ def stepdown_keywords(args: argparse.Namespace) -> dict[str, Any]:
     resources = _pick(args, "device", "engine", "workers", "max_memory")
     Settings(seed=seed, **settings)
     Resources(**resources)
+    if not getattr(args, "scheduler", None):  # a cluster's GPUs are on its workers
+        check_device(args.device)
     return {"rng": seed} | settings | resources
 
 

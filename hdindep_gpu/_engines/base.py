@@ -14,7 +14,7 @@ from .._math.staircases import Staircases
 from .._math.summary import EXAMPLES, Example, Summary, plotted_observations, strongest
 from .._settings import Resources
 from .._sources import Tile
-from .threads import map_in_order
+from .threads import map_in_order, workers_worth_using
 
 Result = TypeVar("Result")
 
@@ -50,8 +50,9 @@ class Engine(ABC):
             fits = self.resources.max_memory / (self.workers * self.bytes_per_variable())
             width = min(width, int(fits))
         # Equal tiles, in a number that the workers share evenly.
-        rounds = -(-p // (max(width, 1) * self.workers))
-        return -(-p // (rounds * self.workers))
+        workers = workers_worth_using(self.workers, self.plan.n * p)
+        rounds = -(-p // (max(width, 1) * workers))
+        return -(-p // (rounds * workers))
 
     def run(self, tiles: Iterable[Tile]) -> Generator[Summary]:
         """The tiles' summaries, in order. A tile that had to be cut gives several."""

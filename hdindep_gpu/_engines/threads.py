@@ -16,12 +16,18 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+_CELLS_PER_THREAD = 2**17
 
 
 def available_cores() -> int:
     """The cores that this process may use: its affinity, within any container's CPU quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, _quota() or cores or 1)
+
+
+def workers_worth_using(most: int, cells: int) -> int:
+    """A small problem is done sooner than threads are started."""
+    return min(most, -(-cells // _CELLS_PER_THREAD))
 
 
 def _quota() -> int | None:

@@ -121,8 +121,10 @@ def test_info(hdindep):
 def test_the_liver_selection_holds_the_papers(hdindep, real_data, tmp_path, engine):
     data, output = real_data / "liver_5000x48.csv", tmp_path / "out.csv"
     hdindep("run", data, "--x-header", "-o", output, "--seed", 0, "--engine", engine)
-    selected = set(pd.read_csv(output).query("rejected")["variable"])
+    table = pd.read_csv(output)
+    selected = set(table.query("rejected")["variable"])
     papers = set((real_data / "liver_selected_by_paper.txt").read_text().split())
+    papers &= set(table["variable"])
     assert 950 <= len(selected) <= 1400
     assert len(papers) == 482
     assert papers <= selected

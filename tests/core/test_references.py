@@ -1,5 +1,6 @@
 """Against the R package, SciPy and a naive Algorithm 1."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -50,9 +51,8 @@ def test_corrected_xi_is_scipys_with_ties(backend):
     assert_allclose(found, expected, atol=1e-13)
 
 
-@pytest.mark.parametrize("method", ["bmb0", "bmb1", "bmb2", "calibrated"])
-@pytest.mark.parametrize(("n", "q", "nan_policy"), [(48, 1, "omit"), (91, 4, "impute")])
-def test_against_naive_stepdown(backend, method, n, q, nan_policy):
+@cache
+def naive_case(method, n, q, nan_policy):
     x, y = graded_signals(n, 240, correlation=0.3, strongest=2)
     y += np.cos(3 * x)[:, None]  # with most variables rejected, later steps find more
     x = x.round(1)
@@ -60,9 +60,14 @@ def test_against_naive_stepdown(backend, method, n, q, nan_policy):
     y[:, 10] = 2
     y[::7, 20:30] = np.nan
     settings = {"method": method, "n_resamples": 199, "block_size": q, "nan_policy": nan_policy}
+    return x, y, settings, naive.stepdown(x, y, seed=5, alpha=0.2, **settings)
 
+
+@pytest.mark.parametrize("method", ["bmb0", "bmb1", "bmb2", "calibrated"])
+@pytest.mark.parametrize(("n", "q", "nan_policy"), [(48, 1, "omit"), (91, 4, "impute")])
+def test_against_naive_stepdown(backend, method, n, q, nan_policy):
+    x, y, settings, expected = naive_case(method, n, q, nan_policy)
     result = backend.stepdown(x, y, rng=5, alpha=0.2, **settings)
-    expected = naive.stepdown(x, y, seed=5, alpha=0.2, **settings)
     assert expected.step.max() >= 2
     assert_array_equal(result.xi, expected.xi)
     assert_allclose(result.statistics, expected.statistics, atol=1e-9)

@@ -11,7 +11,7 @@ from ..._math.plan import Plan
 from ..._math.staircases import Staircases
 from ..._settings import Resources
 from ..base import Engine
-from ..threads import available_cores
+from ..threads import available_cores, workers_worth_using
 from .layout import layout_of
 from .product import Product
 from .uncompiled import UncompiledLoops
@@ -19,7 +19,6 @@ from .uncompiled import UncompiledLoops
 _TILE_CELLS = 2**23  # larger tiles have fewer staircase steps per variable to find and merge
 _WIDEST_TILE = 2**16
 _BATCH_CELLS = 2**16  # values, keys and ranks of a batch stay in the L2 cache
-_CELLS_PER_THREAD = 2**17
 
 # Loading Numba takes as long as this many cells take without it, and compiling far longer.
 _CELLS_WORTH_COMPILING = 2**22
@@ -38,7 +37,7 @@ def tuned_cpu_engine(plan: Plan, resources: Resources, p: int) -> Engine:
     """Under engine="auto", Numba is loaded once the process has had enough work to repay it."""
     global _cells_seen
     _cells_seen += _CELLS_WORTH_COMPILING if resources.engine == "tuned" else plan.n * p
-    workers = min(resources.workers or available_cores(), -(-plan.n * p // _CELLS_PER_THREAD))
+    workers = workers_worth_using(resources.workers or available_cores(), plan.n * p)
     return CpuEngine(plan, resources, workers, compiled=_cells_seen >= _CELLS_WORTH_COMPILING)
 
 
