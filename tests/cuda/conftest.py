@@ -2,7 +2,7 @@ import pytest
 
 from hdindep_gpu import _engines
 from hdindep_gpu._engines.cuda import devices
-from hdindep_gpu._engines.cuda.driver import find_driver
+from hdindep_gpu._engines.cuda.driver import Driver, find_driver
 from tests.cuda.emulated import EmulatedGpu, build_emulator
 
 
@@ -17,6 +17,7 @@ def emulated(emulator, monkeypatch):
     gpu = EmulatedGpu(emulator)
     for module in _engines, devices:
         monkeypatch.setattr(module, "open_gpu", lambda name: gpu)
+    monkeypatch.setattr(devices, "find_driver", lambda: Driver((13, 0), ((8, 6),)))
     return gpu
 
 
@@ -28,3 +29,8 @@ def real_gpu():
         pytest.skip("no GPU")
     pytest.importorskip("cupy")
     return devices.open_gpu("cuda")
+
+
+@pytest.fixture(params=["emulated", "real_gpu"])
+def gpu(request):
+    return request.getfixturevalue(request.param)

@@ -4,8 +4,10 @@ import ctypes
 import shutil
 import struct
 import subprocess
+import sys
 import threading
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -14,18 +16,29 @@ from numpy.lib.array_utils import byte_bounds
 
 from hdindep_gpu._engines.cuda.launch import kernel_source
 
-_SANITIZER_OPTIONS = {"TSAN_OPTIONS": "halt_on_error=1", "ASAN_OPTIONS": "detect_leaks=0"}
+_SANITIZER_OPTIONS = {
+    "TSAN_OPTIONS": "halt_on_error=1 symbolize=0",
+    "ASAN_OPTIONS": "detect_leaks=0 symbolize=0",
+}
 
 
 def build_emulator(folder, *flags):
-    if not shutil.which("g++"):
-        pytest.skip("emulating the kernels needs g++")
+    if sys.platform != "linux" or not shutil.which("g++"):
+        pytest.skip("emulating the kernels needs g++ on Linux")
     (folder / "kernels.cu").write_text(kernel_source())
     source, program = Path(__file__).with_name("emulator.cpp"), folder / "emulator"
     # The kernels reuse shared memory as another type, always across a barrier.
     options = ["-std=c++17", "-O1", "-pthread", "-fno-strict-aliasing", f"-I{folder}", *flags]
     subprocess.run(["g++", *options, source, "-o", program], check=True)
     return program
+
+
+@cache
+def _fixed_addresses():
+    """Older sanitizers crash where addresses are randomised as widely as on Ubuntu 24.04."""
+    prefix = [shutil.which("setarch"), "--addr-no-randomize"]
+    allowed = prefix[0] and not subprocess.run([*prefix, "true"], capture_output=True).returncode
+    return prefix if allowed else []
 
 
 class EmulatedGpu:
@@ -81,7 +94,7 @@ class EmulatedGpu:
         assert grid.threads <= 1024
         assert grid.shared_bytes <= self.shared_bytes
         self.launches.append(kernel)
-        command = [self.program, kernel, *map(str, (*grid, self.skipped_line))]
+        command = [*_fixed_addresses(), self.program, kernel, *map(str, (*grid, self.skipped_line))]
         request = b"".join(map(_encoded, arguments))
         done = subprocess.run(
             command, input=request, capture_output=True, env=_SANITIZER_OPTIONS, timeout=300

@@ -106,8 +106,9 @@ def test_faults_of_cupy_become_errors_that_the_command_line_prints():
         assert "\n" not in str(caught.value)
         return caught.type
 
-    runtime = cupy.cuda.runtime
-    assert translated(runtime.CUDARuntimeError(runtime.errorMemoryAllocation)) is MemoryError
+    runtime, invalid_value, out_of_memory = cupy.cuda.runtime, 1, 2
+    assert translated(runtime.CUDARuntimeError(out_of_memory)) is MemoryError
+    assert issubclass(translated(cupy.cuda.memory.OutOfMemoryError(2**30, 0)), MemoryError)
     assert translated(ImportError("no libcublas\nlooked in: ...")) is OSError
-    assert translated(runtime.CUDARuntimeError(runtime.errorInvalidValue)) is OSError
+    assert translated(runtime.CUDARuntimeError(invalid_value)) is OSError
     assert translated(cupy.cuda.compiler.CompileException("one\ntwo", "", "", ())) is OSError

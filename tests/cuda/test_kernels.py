@@ -15,12 +15,7 @@ from hdindep_gpu._math.plan import Bootstrap, Plan
 from hdindep_gpu._math.ties import TieBreaker
 from tests.cuda.emulated import EmulatedGpu, build_emulator
 
-DTYPES = [np.dtype(code) for code in "? i1 u1 i2 u2 f2 i4 u4 f4 i8 u8 f8".split()]
-
-
-@pytest.fixture(params=["emulated", "real_gpu"])
-def gpu(request):
-    return request.getfixturevalue(request.param)
+DTYPES = list(map(np.dtype, ("?", "i1", "u1", "i2", "u2", "f2", "i4", "u4", "f4", "i8", "u8", "f8")))
 
 
 @pytest.fixture(scope="module")

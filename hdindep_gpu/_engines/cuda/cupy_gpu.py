@@ -89,7 +89,7 @@ class CupyGpu:
         return cupyx.empty_pinned(shape, dtype)  # from a pool, so buffers are pinned only once
 
     def upload(self, pinned: np.ndarray) -> Array:
-        # Allocated on this stream, it cannot be memory that a queued kernel has yet to use.
+        # The pool of this stream holds no scratch memory that a queued kernel has yet to use.
         with self._copies:
             array = cupy.empty(pinned.shape, pinned.dtype)
             array.set(pinned)

@@ -45,16 +45,23 @@ def open_gpu(name: str) -> Gpu:
     cupy_gpu = _import_cupy_gpu(driver)
     try:
         return _opened(cupy_gpu, int(number) if number else cupy_gpu.current_index())
+    except MemoryError as error:
+        raise MemoryError(
+            f"{str(error).rstrip('.') or 'The GPU is out of memory'}: see in nvidia-smi what "
+            f"holds it and name another GPU, {_OR_CPU}."
+        ) from error
     except OSError as error:
+        if error.errno:  # from the file system, and not from CUDA
+            raise _cache_error(error) from error
         raise OSError(
-            f"{str(error).rstrip('.')}: replace it with the CuPy that suits this driver and GPU, "
-            f"by {_install(driver)}, {_OR_CPU}."
+            f"{str(error).rstrip('.')}: if nvidia-smi shows the GPU to be free, "
+            f"{_replace_cupy(driver)}, {_OR_CPU}."
         ) from error
 
 
 def _gpu_if_one_works() -> str:
     driver = find_driver() if find_spec("cupy") else None
-    if driver is None or not (driver.capabilities or driver.error):
+    if driver is None or not driver.may_have_gpu:
         return "cpu"
     try:
         return open_gpu("cuda").name
@@ -92,17 +99,14 @@ def _import_cupy_gpu(driver: Driver | None) -> ModuleType:
         import cupy
     except ImportError as error:  # its own message runs to a page
         raise ImportError(
-            f"CuPy does not load ({error.__cause__ or error}): reinstall it with "
-            f"{_install(driver)}, {_OR_CPU}."
+            f"CuPy does not load ({error.__cause__ or error}): {_replace_cupy(driver)}, {_OR_CPU}."
         ) from error
     except OSError as error:
-        raise OSError(
-            f"CuPy does not load ({error}): set CUPY_CACHE_DIR to a writable folder, {_OR_CPU}."
-        ) from error
+        raise _cache_error(error) from error
     if tuple(map(int, re.findall(r"\d+", cupy.__version__)[:2])) < _OLDEST_CUPY:
         raise ImportError(
-            f"CuPy {cupy.__version__} can sort wrongly when memory is short: update it with "
-            f"{_install(driver)}, {_OR_CPU}."
+            f"CuPy {cupy.__version__} can sort wrongly when memory is short: "
+            f"{_replace_cupy(driver)}, {_OR_CPU}."
         )
     from . import cupy_gpu
 
@@ -112,6 +116,18 @@ def _import_cupy_gpu(driver: Driver | None) -> ModuleType:
 @cache
 def _opened(cupy_gpu: ModuleType, index: int) -> Gpu:
     return cupy_gpu.CupyGpu(index)
+
+
+def _cache_error(error: OSError) -> OSError:
+    return OSError(
+        f"CuPy cannot keep its compiled kernels ({error}): set CUPY_CACHE_DIR to a writable "
+        f"folder, {_OR_CPU}."
+    )
+
+
+def _replace_cupy(driver: Driver | None) -> str:
+    """Installing alone could leave the wheels for two versions of CUDA on top of each other."""
+    return f"uninstall CuPy and run {_install(driver)}"
 
 
 def _install(driver: Driver | None) -> str:

@@ -15,6 +15,15 @@ class Driver(NamedTuple):
     capabilities: tuple[tuple[int, int], ...]  # of each visible GPU
     error: int = 0  # why it did not start
 
+    def __str__(self) -> str:
+        count = len(self.capabilities)
+        state = f"error {self.error}" if self.error else f"{count} GPU{'s' * (count != 1)} visible"
+        return f"CUDA {self.cuda[0]}.{self.cuda[1]}, {state}"
+
+    @property
+    def may_have_gpu(self) -> bool:
+        return bool(self.capabilities or self.error)
+
     @property
     def extra(self) -> str:
         """The extra with the CuPy that suits it. CUDA 13 has dropped the GPUs before Turing."""

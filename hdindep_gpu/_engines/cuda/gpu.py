@@ -38,7 +38,11 @@ class Gpu(Protocol):
         """A C-ordered host buffer that the device can read by itself."""
 
     def upload(self, pinned: np.ndarray) -> Array:
-        """Copy it over, beside whatever is being computed. Only the calling thread waits."""
+        """Copy it over, beside whatever is being computed. Only the calling thread waits.
+
+        Keep the copy until a result of the work on it has reached the host: the next upload
+        may reuse its memory without waiting for any kernel.
+        """
 
     def launch(self, kernel: str, grid: Grid, arguments: tuple[Any, ...]) -> None:
         """Queue a kernel of kernels.cu."""

@@ -1,0 +1,85 @@
+"""A whole warm `stepdown` on a GPU, beside the CPU engine and what the device can do at best."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+import hdindep_gpu as hd
+from hdindep_gpu._engines.cuda import devices
+from hdindep_gpu._engines.cuda.gpu import Gpu, send
+from hdindep_gpu._engines.cuda.launch import RankKernel
+from hdindep_gpu._math.arrays import Array, to_host
+from hdindep_gpu._planning import plan_test
+from hdindep_gpu._settings import Resources, Settings
+from hdindep_gpu._sources import as_predictor, as_source
+
+from .timing import hardware, print_table, side_by_side
+
+SHAPES = (48, 2_000_000), (500, 1_000_000), (5_000, 20_000)
+PART = 2**16  # variables, for the stages that are timed alone
+Work = Callable[[], Array]
+
+
+def report(device: str, scale: float = 1) -> None:
+    Resources(device=device)
+    gpu = devices.open_gpu("cuda" if device == "auto" else device)
+    with gpu.activated():
+        print(hardware(), *(f"{name}: {text}" for name, text in gpu.describe().items()), sep="\n")
+        for n, p in SHAPES:
+            p = max(2, min(int(p * scale), gpu.free_bytes() // (16 * n)))  # a quarter of it
+            print(f"\n{n:,} × {p:,}, float32, each variable contiguous, B = 999\n")
+            x = np.random.default_rng(1).uniform(-1, 1, n)
+            y = np.random.default_rng(0).standard_normal((p, n), np.float32).T
+            header = "Work", "Nanoseconds a variable", "Rate"
+            print_table(header, [*whole_runs(gpu, x, y), *stages(gpu, x, y[:, :PART])])
+
+
+def whole_runs(gpu: Gpu, x: np.ndarray, y: np.ndarray) -> Iterator[tuple[str, str, str]]:
+    def run(data: Array, device: str, engine: str) -> Work:
+        return lambda: hd.stepdown(x, data, device=device, engine=engine, rng=0, progress=False).xi
+
+    on_gpu = send(gpu, y)
+    runs = {
+        "Tuned CPU engine": run(y, "cpu", "tuned"),
+        "Tuned engine, data on the GPU": run(on_gpu, gpu.name, "tuned"),
+        "Tuned engine, streamed": run(y, gpu.name, "tuned"),
+        "Portable engine, data on the GPU": run(on_gpu, gpu.name, "portable"),
+    }
+    times = nanoseconds(runs, y.shape[1])
+    for name, time in times.items():
+        yield name, f"{time:,.1f}", f"{times['Tuned CPU engine'] / time:.3g} × as fast as the CPU"
+
+
+def stages(gpu: Gpu, x: np.ndarray, y: np.ndarray) -> Iterator[tuple[str, str, str]]:
+    plan = plan_test(as_predictor(x, as_source(y)), Settings(seed=0))
+    pinned = gpu.pinned(y.T.shape, y.dtype)
+    pinned[...] = y.T
+    tile, multipliers = gpu.upload(pinned), send(gpu, plan.bootstrap.multipliers)
+    kernel = RankKernel(gpu, plan)
+    variant = kernel.variant(tile)
+    sums = gpu.empty((len(tile), multipliers.shape[1]), y.dtype)
+    sums[...] = 1
+
+    # Each with its bytes or flops for one variable: so many a nanosecond are giga a second.
+    work = {
+        "Copy from pinned host memory": (partial(gpu.upload, pinned), 4 * plan.n, "GB/s"),
+        "Copy on the GPU, read plus written": (tile.copy, 8 * plan.n, "GB/s"),
+        "Matrix product": (lambda: multipliers @ sums.T, 2 * multipliers.size, "GFLOP/s"),
+    }
+    if variant:
+        work["Fused kernel"] = (lambda: kernel.run(variant, tile, 0)[0], 4 * plan.n, "GB/s read")
+    times = nanoseconds({name: call for name, (call, _, _) in work.items()}, len(tile))
+    for name, (_, amount, unit) in work.items():
+        yield name, f"{times[name]:,.1f}", f"{amount / times[name]:,.0f} {unit}"
+
+
+def nanoseconds(work: dict[str, Work], variables: int) -> dict[str, float]:
+    """The first round compiles and allocates, and so is never the best."""
+    times = side_by_side(*(partial(finish, call) for call in work.values()), repeats=4)
+    return {name: time * 1e9 / variables for name, time in zip(work, times, strict=True)}
+
+
+def finish(work: Work) -> None:
+    """A GPU call returns once it is queued. Fetching a number waits for all that came before."""
+    to_host(work().ravel()[:1])
