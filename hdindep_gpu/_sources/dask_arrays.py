@@ -102,7 +102,7 @@ class _Loader:
 
 def _loaders(graph: Graph, blocks: list[list[list[Any]]], axis: int) -> list[_Loader]:
     """Take out of `graph` the tasks that serve only one block, if they begin with a read."""
-    needs = {key: core.get_dependencies(graph, key) & graph.keys() for key in graph}
+    needs = {key: core.get_dependencies(graph, key) - {key} for key in graph}
     users: dict[Any, set[int]] = defaultdict(set)
     for number, columns in enumerate(blocks):
         for key in core.flatten(columns):
@@ -120,11 +120,16 @@ def _loaders(graph: Graph, blocks: list[list[list[Any]]], axis: int) -> list[_Lo
     loaders = []
     for columns, keys in zip(blocks, own, strict=True):
         outputs = set(core.flatten(columns))
-        inputs = outputs.union(*(core.get_dependencies(graph, key) for key in keys)) - keys
+        inputs = outputs.union(*(_arguments(graph, key) for key in keys)) - keys
         if any(needs.get(key) for key in inputs):  # a real computation, for Dask to place
             keys, inputs = set(), outputs
         loaders.append(_Loader(columns, {k: graph.pop(k) for k in keys}, tuple(inputs), axis))
     return loaders
+
+
+def _arguments(graph: Graph, key: Any) -> set[Any]:
+    """With the chunks of persisted arrays, which are on the cluster and not in the graph."""
+    return core.get_dependencies(graph, key) | getattr(graph[key], "dependencies", set())
 
 
 def _concatenated(chunks: Any, axis: int) -> Any:
