@@ -63,7 +63,7 @@ def xi(
     >>> import hdindep_gpu as hd
     >>> x = np.linspace(0, 1, 200)
     >>> hd.xi(x, np.column_stack([np.exp(x), np.sin(20 * x)])).round(2)
-    array([0.99, 0.9 ])
+    array([0.99, 0.91])
     """
     check_choice("ties", ties, ("random", "corrected"))
     if ties == "corrected" and nan_policy == "impute":

@@ -36,6 +36,10 @@ class Inference:
         self._warn_if_powerless()
         self._warn_if_liberal()
 
+    @property
+    def pvalue(self) -> float:
+        return float(self._decisions.adjusted[0])
+
     def independence_result(self) -> IndependenceResult:
         return IndependenceResult(**self._common_fields())
 
@@ -76,7 +80,7 @@ class Inference:
         names = source.names
         return {
             "statistic": float(self._statistics[0]),
-            "pvalue": float(decisions.adjusted[0]),
+            "pvalue": self.pvalue,
             "critical_value": float(decisions.critical_values[0]),
             "reject": bool(decisions.step[0]),
             "null_distribution": source.export(decisions.null_distribution),

@@ -1,17 +1,19 @@
 """The distance covariance tests: dcov.test, dcorT.test and ZZYS-agg.dcov."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtr
 
-from .._engines.cpu.jit import compiled
+from .._engines.cpu.jit import compiled_allocating
 
 Matrix = NDArray[np.float64]
 
 _GRAM_VARIABLES = 4096  # bounds the float64 copy of y
-_PERMUTATIONS = 128  # at a time, so that they stay in the cache
+_ARRANGEMENTS = 8  # at a time, so that they stay in the L1 cache
+_LANES = 32
 
 
 def euclidean_distances(y: NDArray[np.floating]) -> Matrix:
@@ -71,14 +73,13 @@ def permutation_pvalue(
     effects = distances.mean(axis=0) - distances.mean() / 2
     centred = distances - effects
     centred -= effects[:, None]
-    arrangements = np.tile(np.asarray(x, np.float64), (n_resamples + 1, 1))
+    arrangements = np.tile(np.asarray(x - x.mean(), np.float32), (n_resamples + 1, 1))
     rng.permuted(arrangements[1:], axis=1, out=arrangements[1:])
-    batches = np.split(arrangements, range(_PERMUTATIONS, n_resamples + 1, _PERMUTATIONS))
-    statistics = np.concatenate([_weighted_gaps(batch.T.copy(), centred) for batch in batches])
+    statistics = _weighted_gaps(arrangements, np.tril(centred.astype(np.float32)))
     return float(np.mean(statistics >= statistics[0]))
 
 
-@compiled
+@compiled_allocating
 def _manhattan(variables: Matrix) -> Matrix:
     n = variables.shape[1]
     distances = np.zeros((n, n))
@@ -92,14 +93,17 @@ def _manhattan(variables: Matrix) -> Matrix:
     return distances
 
 
-@compiled
-def _weighted_gaps(x: Matrix, weights: Matrix) -> NDArray[np.float64]:
-    """For each column of `x`, the sum over k < i of weights[i, k] |x[i] − x[k]|."""
-    n, columns = x.shape
-    sums = np.zeros(columns)
-    for i in range(n):
-        for k in range(i):
-            weight = weights[i, k]
-            for b in range(columns):
-                sums[b] += weight * abs(x[i, b] - x[k, b])
+@partial(compiled_allocating, fastmath=True)  # lets the sums vectorise
+def _weighted_gaps(x: NDArray[np.float32], weights: NDArray[np.float32]) -> NDArray[np.float64]:
+    """For each row of `x`, Σ weights[i, k] |x[i] − x[k]|, with lower triangular weights."""
+    count, n = x.shape
+    sums = np.zeros(count)
+    for first in range(0, count, _ARRANGEMENTS):
+        for i in range(n):
+            row = weights[i]
+            for b in range(first, min(first + _ARRANGEMENTS, count)):
+                values, total = x[b], np.float32(0)
+                for k in range(min(n, (i // _LANES + 1) * _LANES)):  # whole vectors
+                    total += row[k] * abs(values[i] - values[k])
+                sums[b] += total
     return sums

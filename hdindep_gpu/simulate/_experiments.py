@@ -27,7 +27,7 @@ class Experiment:
     gamma: Sequence[float] | None = None
     block_size: Sequence[int] | None = None
     steps: Sequence[float] = _STEPS_AT_500
-    multiples: Sequence[int] = (0, 1, 2, 3, 4, 5)
+    multiples: Sequence[int] = (0, 2, 3, 4, 5)
 
     def cells(self) -> list[Cell]:
         if self.gamma is not None:

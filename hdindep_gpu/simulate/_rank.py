@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from .._engines.cpu.jit import compiled
+from .._engines.cpu.jit import compiled_allocating
 from ._distance import covariance, manhattan_distances, u_centred
 
 _D_WITH_ITSELF = 1 / 30
@@ -62,7 +62,7 @@ def _lower_bit_count(typing_context: Any, word: Any) -> Any:
 _bit_count: Any = intrinsic(_lower_bit_count)  # Numba has no population count of its own
 
 
-@compiled
+@compiled_allocating
 def _hoeffding_with_later(ranks: NDArray[np.int64]) -> NDArray[np.float64]:
     """For each column k of `ranks` (from 0), the sum over j > k of D(column j, column k)."""
     n, p = ranks.shape

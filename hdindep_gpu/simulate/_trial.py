@@ -11,11 +11,18 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import independence_test
-from .._math.methods import Method
+from .._inference import Inference
+from .._math.methods import STUDENTISED, Method
+from .._math.plan import Plan
+from .._planning import plan_test
+from .._scan import Scan, scan
+from .._settings import Resources, Settings
+from .._sources import as_predictor, as_source
 from . import _distance, _rank
 from ._models import draw_copula, draw_model
 from ._plan import OWN_TESTS, Cell, Procedure
+
+_ONE_THREAD = Resources(engine="tuned", workers=1, progress=False)
 
 
 class Setup(NamedTuple):
@@ -60,6 +67,7 @@ class Trial:
 
     def __init__(self, setup: Setup, run: int) -> None:
         self.setup = setup
+        self._passes: dict[tuple[int | None, bool, bool], tuple[Plan, Scan]] = {}
         name = json.dumps([setup.seed, *setup.cell, run]).encode()
         rng = np.random.default_rng(int.from_bytes(hashlib.sha256(name).digest()))
         self.test_seed = int(rng.integers(2**63))
@@ -75,18 +83,7 @@ class Trial:
     def pvalue(self, procedure: Procedure) -> float:
         x, y, test = self.x, self.y, procedure.test
         if test in OWN_TESTS:
-            return independence_test(
-                x,
-                y,
-                method=cast(Method, test),
-                alpha=self.setup.alpha,
-                n_resamples=self.setup.n_resamples,
-                block_size=procedure.block_size,
-                rng=self.test_seed,
-                engine="tuned",
-                workers=1,
-                progress=False,
-            ).pvalue
+            return self._own_pvalue(cast(Method, test), procedure.block_size)
         if test == "dcov.test":
             rng = np.random.default_rng(self.test_seed)
             return _distance.permutation_pvalue(x, self._euclidean, self.setup.n_resamples, rng)
@@ -97,6 +94,23 @@ class Trial:
         sums = self._rank_sums
         total = {"ZXZL-D": sums.d, "ZXZL-R": sums.r, "ZXZL-τ*": sums.tau_star / 36}[test]
         return _rank.normal_pvalue(total, sums.r_within, len(x))
+
+    def _own_pvalue(self, method: Method, block_size: int | None) -> float:
+        """That of `independence_test`, from a pass that other methods may share."""
+        settings = Settings(
+            seed=self.test_seed,
+            method=method,
+            alpha=self.setup.alpha,
+            n_resamples=self.setup.n_resamples,
+            block_size=block_size,
+        )
+        source = as_source(self.y)
+        predictor = as_predictor(self.x, source)
+        kind = block_size, method in STUDENTISED, method == "holm"
+        if kind not in self._passes:
+            plan = plan_test(predictor, settings)
+            self._passes[kind] = plan, scan(source, plan, _ONE_THREAD, refuse_missing=True)
+        return Inference(predictor, source, settings, *self._passes[kind]).pvalue
 
     @cached_property
     def _euclidean(self) -> _distance.Matrix:

@@ -11,8 +11,12 @@ import numba
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    # The loops allocate nothing, so they can do without the runtime's atomic reference counts.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    """For loops that allocate nothing, and so can do without atomic reference counts."""
+    return compiled_allocating(function, _nrt=False)
+
+
+def compiled_allocating(function: Callable[..., Any], **options: Any) -> Any:
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable folder to cache in
