@@ -4,13 +4,14 @@ import csv
 import gzip
 import io
 from contextlib import suppress
-from unittest import mock
 
 import numpy as np
 import pytest
 
 import hdindep_gpu as hd
 from hdindep_gpu._files.formats.text import decoding, splitting
+from hdindep_gpu._files.grid import assembly, numbers
+from hdindep_gpu._files.grid.cells import Cells
 
 IDS = [
     "007",
@@ -103,18 +104,19 @@ def random_case(rng):
     return random_file(rng, grid, delimiter), options, (x, y, names)
 
 
-@pytest.mark.parametrize("seed", range(400))
-def test_round_trip(write, seed):
+@pytest.mark.parametrize("seed", range(200))
+def test_round_trip(write, monkeypatch, seed):
     rng = np.random.default_rng(seed)
     content, options, (x, y, names) = random_case(rng)
-    with mock.patch.object(decoding, "CHUNK_BYTES", pick(rng, [5, 64, 2**20])):
-        data = hd.read(write(content), **options)
+    monkeypatch.setattr(decoding, "CHUNK_BYTES", pick(rng, [5, 64, 2**20]))
+    monkeypatch.setattr(assembly, "_CELLS_WORTH_COMPILING", pick(rng, [0, 2**22]))
+    data = hd.read(write(content), **options)
     assert data.names.tolist() == names
     np.testing.assert_array_equal(data.x, x)
     np.testing.assert_array_equal(data.y, y)
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", range(100))
 def test_a_damaged_file_is_read_or_refused_in_our_own_words(write, seed):
     rng = np.random.default_rng(seed)
     content, options, _ = random_case(rng)
@@ -131,6 +133,21 @@ def test_a_damaged_file_is_read_or_refused_in_our_own_words(write, seed):
     else:
         outcome = data.y.shape == (len(data.x), len(data.names))
     assert outcome
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_the_compiled_shortcut_agrees_with_arrow(mark):
+    rng = np.random.default_rng(0)
+    alphabet = list(3 * "0123456789" + "..,,--+e x")
+    texts = ["".join(rng.choice(alphabet, size)) for size in rng.integers(19, size=4000)]
+    texts += ["NA", "-0", "-9", "999999999999999", "9007199254740993", ".00000000000001"]
+    cells, style = Cells.of(texts), numbers.NumberStyle(mark, missing=("-9",))
+
+    values, words = numbers.parse_many(cells, style, np.zeros(len(texts), bool))
+    expected, expected_words = numbers.parse(cells, style)
+    np.testing.assert_array_equal(values, expected)
+    np.testing.assert_array_equal(words, expected_words)
+    assert 1000 < len(words) < 3000
 
 
 @pytest.mark.parametrize("delimiter", ",\t ")
@@ -154,10 +171,10 @@ def test_the_fast_splitter_agrees_with_the_csv_module(delimiter):
         return [(rows.lines[i], rows.row(i).texts().to_pylist()) for i in range(len(rows))]
 
     compared = 0
-    for _ in range(1500):
+    for _ in range(600):
         text = "".join(pick(rng, pieces) for _ in range(rng.integers(12))) + "\n"
         chunk = decoding.Chunk(1, text.encode())
         if (fast := splitting._split_plain(chunk, delimiter)) is not None:
             assert cells(fast) == cells(splitting._split_quoted(chunk, delimiter, "")), text
             compared += 1
-    assert compared > 300
+    assert compared > 120

@@ -1,6 +1,7 @@
 import datetime
 import pickle
 import sys
+import warnings
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
@@ -69,12 +70,13 @@ def test_results_on_any_backend_plot(backend, data):
     assert_array_equal(np.sort(points(result.plot().axes[1])[:, 1]), np.sort(to_host(result.xi)))
 
 
-@pytest.mark.filterwarnings("ignore:bmb2 over-rejects")
 @pytest.mark.parametrize("method", ["bmb0", "bmb1", "bmb2", "calibrated", "holm"])
 @pytest.mark.parametrize("n", [40, 150])
 def test_thresholds_separate_the_steps(method, n):
     x, y = graded_signals(n, 400, strongest=4)
-    result = hd.stepdown(x, y, method=method, rng=0)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "bmb2 over-rejects")
+        result = hd.stepdown(x, y, method=method, rng=0)
     thresholds = xi_thresholds(result)
     assert thresholds.size == result.critical_values.size > 1
     assert_array_equal(steps_of(result.xi, thresholds), result.step)
@@ -119,7 +121,7 @@ def test_a_million_variables_are_thinned_but_no_outlier_is_lost(result):
     xi = np.random.default_rng(0).normal(0, 0.03, 1_000_000)
     outliers = {17: 0.9, 500_000: -0.3, 999_999: 0.6}
     xi[list(outliers)] = list(outliers.values())
-    xi[::1001] = np.nan
+    xi[1::1001] = np.nan
     many = replace(result, xi=xi, p=xi.size, n_tested=int(np.sum(~np.isnan(xi))))
 
     shown, qq = points(drawn(many, "xi")), points(drawn(many, "qq"))

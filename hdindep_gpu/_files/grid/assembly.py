@@ -26,6 +26,7 @@ from .numbers import (
     looks_numeric,
     matches,
     parse,
+    parse_many,
 )
 from .preview import COMMENT, SAMPLED_COLUMNS, take_preview
 from .table import Spellings, Table, find_columns
@@ -35,6 +36,7 @@ U = TypeVar("U")
 _MOST_THREADS = 16  # beyond this, the one thread that reads the file cannot keep up
 _LONGEST_FOOTER = 50
 _STYLE_CELLS = 30_000
+_CELLS_WORTH_COMPILING = 2**22  # the test then loads Numba anyway
 _MARKED = np.isin(np.arange(256), list(b"#!/%`"))
 
 
@@ -142,7 +144,8 @@ class _Converter:
         if (x := self.job.options.x) is not None:  # it may name a row
             found = names.find(cells[np.flatnonzero(spelled)].texts(), x)
             spelled.reshape(-1, self.width)[found // len(self.labels)] = True
-        values, words = parse(cells, self.style, doubtful=spelled)
+        is_large = rows.lines.max(initial=0) * self.width > _CELLS_WORTH_COMPILING
+        values, words = (parse_many if is_large else parse)(cells, self.style, doubtful=spelled)
         spelled[words] = True
         if has_huge(values):
             spelled |= np.abs(values) >= EXACT_INTEGERS

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-_FIRST_CELLS, _MOST_RESERVED_CELLS = 2**16, 2**28
+_RESERVED_CELLS = 2**26
 
 
 class GrowingMatrix:
     """Reserves far more than it needs, since a page costs nothing until it is written to."""
 
     def __init__(self, width: int) -> None:
-        self._values = np.empty((2**26 // width, width))
+        self._values = np.empty((_RESERVED_CELLS // width, width))
         self.height = 0
 
     def append(self, rows: np.ndarray) -> None:

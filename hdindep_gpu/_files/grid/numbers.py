@@ -73,10 +73,31 @@ def parse(
         values, plain = np.empty(len(cells)), np.zeros(len(cells), bool)
     others = np.flatnonzero(~plain)
     values[others], is_word = _parse_carefully(cells[others].texts(), style)
+    _blank_missing_codes(values, style)
+    return values, others[is_word]
+
+
+def parse_many(
+    cells: Cells, style: NumberStyle, doubtful: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Like `parse`, and faster, for a table that is large enough to repay loading Numba."""
+    from .short_decimals import convert
+
+    values = np.empty(len(cells))
+    convert(cells.data, cells.starts, cells.ends, ord(style.decimal or "."), values)
+    left = np.flatnonzero(np.isnan(values))
+    _blank_missing_codes(values, style)
+    rest = cells[left]
+    if 4 * len(rest) < len(cells):  # `parse` also goes over the bytes between its cells
+        rest = Cells.of(rest.texts())
+    values[left], words = parse(rest, style, doubtful[left])
+    return values, left[words]
+
+
+def _blank_missing_codes(values: np.ndarray, style: NumberStyle) -> None:
     for word in style.missing:
         if re.match(_PLAIN, code := _with_decimal_point(word, style)):
             values[values == float(code)] = np.nan
-    return values, others[is_word]
 
 
 def _with_decimal_point(text: str, style: NumberStyle) -> str:

@@ -66,7 +66,8 @@ def _split_plain(chunk: Chunk, delimiter: str) -> Rows | None:
     if (np.searchsorted(quotes, line_ends) % 2).any():
         return None
     ends = _outside_quotes(np.flatnonzero(breaks), quotes)
-    starts = np.zeros_like(ends)
+    starts = np.empty_like(ends)
+    starts[:1] = 0
     np.add(ends[:-1], 1, out=starts[1:])
     if delimiter == " ":
         starts, ends = starts[ends > starts], ends[ends > starts]
