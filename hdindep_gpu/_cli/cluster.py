@@ -70,12 +70,10 @@ def _connect_seconds() -> float:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Dask logs tracebacks for faults that we report in a line."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    logging.disable(logging.ERROR)  # its loggers each have a level of their own
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # the notes say so
             yield
     finally:
-        logger.setLevel(level)
+        logging.disable(logging.NOTSET)

@@ -47,11 +47,11 @@ class Cluster:
 
     def __init__(self, client: Any) -> None:
         self._client = client
-        _check_installed(client)
-        threads = client.nthreads()
-        if not threads:
+        if not client.nthreads():
             warn("The Dask cluster has no workers yet. The run waits until one joins.")
-        self.threads: int = sum(threads.values()) or 1
+            client.submit(int, pure=False).result()  # an adaptive cluster grows only for a task
+        _check_installed(client)
+        self.threads: int = sum(client.nthreads().values()) or 1
         workers = client.scheduler_info()["workers"].values()
         shares = [w["memory_limit"] / w["nthreads"] / 2 for w in workers if w["memory_limit"]]
         self.memory_per_task: float | None = min(shares, default=None)
@@ -78,7 +78,7 @@ class Cluster:
             ) from error
         except CancelledError as error:
             raise OSError(
-                f"The Dask scheduler was lost, or cancelled the run: {str(error).strip()}"
+                "The Dask scheduler was lost, or cancelled the run. See its log, and run again."
             ) from error
         finally:
             for future in futures:

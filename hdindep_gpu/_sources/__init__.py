@@ -1,5 +1,6 @@
 """Where the data is. A source hands out tiles of variables, whatever holds them."""
 
+import os
 from typing import Any
 
 from array_api_compat import is_array_api_obj, is_dask_array, is_numpy_array
@@ -17,6 +18,7 @@ from .stored import StoredArray, StoredSource
 __all__ = ["Predictor", "Source", "Tile", "as_predictor", "as_source"]
 
 _NOT_MATRICES = {
+    ("numpy.lib.npyio", "NpzFile"): "an .npz archive. Pass the array in it: y['name'].",
     ("polars", "LazyFrame"): "a Polars LazyFrame. Pass y.collect().",
     ("xarray", "Dataset"): "an xarray Dataset. Pass one of its arrays, or y.to_dataarray().T.",
     ("h5py", "Group"): "an HDF5 file or group. Pass the dataset in it: y['name'].",
@@ -34,6 +36,8 @@ def as_source(y: Any, axis: int = 0, layer: str | None = None) -> Source:
         raise TypeError(f"layer applies to AnnData, but y is a {type(y).__name__}. Leave it out.")
     if isinstance(y, Source):
         return y
+    if isinstance(y, str | os.PathLike):
+        raise TypeError(f"y is the text or path {str(y)!r}. Open a file with hd.read first.")
     for (module, name), problem in _NOT_MATRICES.items():
         if is_instance(y, module, name):
             raise TypeError(f"y is {problem}")

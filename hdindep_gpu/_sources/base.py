@@ -4,7 +4,7 @@ import difflib
 import numbers
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -32,6 +32,7 @@ class Source(ABC):
     names: np.ndarray | None = None
     index: Any = None  # the observations' labels, as a pandas Index
     fields: Mapping[Any, Any] | None = None  # annotations of the observations, which may be X
+    fields_across: Collection[Any] = ()  # those of the other axis, for a hint
     first = 0  # where this is a band of a larger source, its place there
 
     def __init__(self, shape: tuple[int, ...], axis: int) -> None:
@@ -88,6 +89,11 @@ class Source(ABC):
             )
         if name in self.fields:
             return self.fields[name]
+        if name in self.fields_across:
+            raise ValueError(
+                f"{name!r} runs along axis {1 - self.axis} of y, and the observations along axis "
+                f"{self.axis}. If it describes the observations, pass axis={1 - self.axis}."
+            )
         known = [str(field) for field in self.fields]
         close = "".join(f" Did you mean {c!r}?" for c in difflib.get_close_matches(name, known, 1))
         raise ValueError(

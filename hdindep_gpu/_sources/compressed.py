@@ -1,4 +1,4 @@
-"""CSR and CSC matrices that are loaded in bands: those on disk, and those stored by observation."""
+"""CSR and CSC matrices on disk or in the host's memory, cut into bands that stay sparse."""
 
 import threading
 from collections.abc import Iterator
@@ -45,11 +45,12 @@ class StoredSparse:
 
 def compressed_source(matrix: Any, axis: int) -> Source:
     """The source for a `StoredSparse`, or for a sparse matrix of SciPy or CuPy."""
-    stored = isinstance(matrix, StoredSparse)
-    on_host = len(matrix.shape) == 2 and isinstance(getattr(matrix, "indptr", None), np.ndarray)
-    if on_host and matrix.format == ("csr" if axis in (0, -2) else "csc"):
+    is_compressed = len(matrix.shape) == 2 and matrix.format in ("csr", "csc")
+    if not (is_compressed and isinstance(matrix.indptr, np.ndarray)):
+        return SparseSource(matrix, axis)
+    if matrix.format == ("csr" if axis in (0, -2) else "csc"):
         return ByObservation(matrix, axis)
-    return ByVariable(matrix, axis) if stored else SparseSource(matrix, axis)
+    return ByVariable(matrix, axis)
 
 
 class _Compressed(BandedSource):
@@ -74,7 +75,7 @@ class _Compressed(BandedSource):
 
 
 class ByVariable(_Compressed):
-    """Each variable's entries lie together on disk, so a band is one run of them."""
+    """Each variable's entries lie together, so a band is one run of them."""
 
     def load(self, start: int, stop: int) -> Source:
         first, last = self._indptr[[start, stop]].tolist()

@@ -57,9 +57,12 @@ class DaskSource(DistributedSource):
         starts = np.cumsum([0, *source.collection.chunks[1 - self.axis][:-1]])
         edges = source.edges(workers)
         places = [*np.searchsorted(starts, edges[:-1]), len(columns)]
-        loaders = _loaders(graph, [columns[a:b] for a, b in pairwise(places)], self.axis)
-        bands = zip(pairwise(edges), loaders, strict=True)
-        return graph, [Block(*band, loader, loader.inputs) for band, loader in bands]
+        keys = [columns[first:last] for first, last in pairwise(places)]
+        blocks = []
+        for band, own, moved in zip(pairwise(edges), keys, _take_tasks(graph, keys), strict=True):
+            loader = _Loader(*band, self.n_stored, self.axis, own, *moved)
+            blocks.append(Block(*band, loader, loader.inputs))
+        return graph, blocks
 
     def _widest(self) -> int:
         per_variable = self.n_stored * self.collection.dtype.itemsize
@@ -83,25 +86,38 @@ class DaskSource(DistributedSource):
 
 @dataclass(frozen=True)
 class _Loader:
+    start: int
+    stop: int
+    n: int
+    axis: int
     columns: list[list[Any]]  # the chunks' keys, by variables and then by observations
     tasks: Graph
     inputs: tuple[Any, ...]
-    axis: int
 
     def __call__(self, *values: Any) -> Source:
         given = {key: DataNode(key, value) for key, value in zip(self.inputs, values, strict=True)}
+        name = f"Variables {self.start:,} to {self.stop - 1:,} of y"
         try:
             columns = core.get(self.tasks | given, self.columns)
         except (MemoryError, ImportError):
             raise
         except Exception as error:
-            raise unreadable("A chunk of y", error) from error
+            raise unreadable(name, error) from error
         joined = _concatenated([_concatenated(c, self.axis) for c in columns], 1 - self.axis)
-        return _in_memory(joined, self.axis)
+        band = _in_memory(joined, self.axis)
+        if band.shape != (self.n, self.stop - self.start):  # Dask itself never looks
+            raise ValueError(
+                f"{name} came out as {band.p:,} variables of {band.n:,} observations, which is "
+                "not what y.chunks says. If map_blocks changes the shape, give it `chunks`."
+            )
+        return band
 
 
-def _loaders(graph: Graph, blocks: list[list[list[Any]]], axis: int) -> list[_Loader]:
-    """Take out of `graph` the tasks that serve only one block, if they begin with a read."""
+def _take_tasks(graph: Graph, blocks: list[list[list[Any]]]) -> list[tuple[Graph, tuple[Any, ...]]]:
+    """Take out of `graph` the tasks that serve only one block, if they begin with a read.
+
+    Return each block's tasks, and the keys that it still needs from outside.
+    """
     needs = {key: core.get_dependencies(graph, key) - {key} for key in graph}
     users: dict[Any, set[int]] = defaultdict(set)
     for number, columns in enumerate(blocks):
@@ -117,14 +133,14 @@ def _loaders(graph: Graph, blocks: list[list[list[Any]]], axis: int) -> list[_Lo
         for needed in needs[key]:
             users[needed] |= users[key]
 
-    loaders = []
+    taken = []
     for columns, keys in zip(blocks, own, strict=True):
         outputs = set(core.flatten(columns))
         inputs = outputs.union(*(_arguments(graph, key) for key in keys)) - keys
         if any(needs.get(key) for key in inputs):  # a real computation, for Dask to place
             keys, inputs = set(), outputs
-        loaders.append(_Loader(columns, {k: graph.pop(k) for k in keys}, tuple(inputs), axis))
-    return loaders
+        taken.append(({key: graph.pop(key) for key in keys}, tuple(inputs)))
+    return taken
 
 
 def _arguments(graph: Graph, key: Any) -> set[Any]:

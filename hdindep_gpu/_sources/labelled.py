@@ -33,7 +33,7 @@ def anndata_source(adata: Any, axis: int, layer: str | None, as_source: AsSource
     if axis not in (0, -2):
         raise ValueError("The observations of AnnData are its rows. Leave out axis.")
     holder = adata
-    if layer is None:
+    if layer is None or (layer == "X" and layer not in adata.layers):
         source = _main_matrix(adata, as_source)
     elif layer in adata.layers:
         source = as_source(adata.layers[layer], 0)
@@ -61,6 +61,9 @@ def xarray_source(array: Any, axis: int, as_source: AsSource) -> Source:
     source.index = array.indexes.get(along)
     along_it = [name for name, values in array.coords.items() if values.dims == (along,)]
     source.fields = Columns(along_it, lambda name: array[name].to_numpy())
+    source.fields_across = [
+        name for name, values in array.coords.items() if values.ndim == 1 and name not in along_it
+    ]
     if array.ndim == 1:
         source.names = None if array.name is None else np.fromiter([array.name], object)
     elif (names := array.indexes.get(array.dims[1 - source.axis])) is not None:

@@ -10,6 +10,7 @@ from .._math.arrays import to_host
 from .._warn import warn
 from .arrays import as_numpy
 from .base import Source, is_instance
+from .sparse import is_sparse
 from .values import complex_error, missing_objects
 
 
@@ -53,13 +54,21 @@ def _one_column(x: Any) -> Any:
         return x
     if is_instance(x, "polars", "Series"):
         return x
+    if is_sparse(x):  # such as one gene of AnnData
+        if x.shape[1:] not in ((), (1,)):
+            raise _not_one_column(x.shape)
+        x = x.toarray()
     x = to_host(x) if is_array_api_obj(x) and not is_dask_array(x) else as_numpy(x, "x")
     if x.ndim == 1:
         return x
     if x.ndim == 2 and x.shape[1] == 1:
         return x.A1 if isinstance(x, np.matrix) else x[:, 0]
-    raise ValueError(
-        f"x must hold one value for each observation, but its shape is {x.shape}. "
+    raise _not_one_column(x.shape)
+
+
+def _not_one_column(shape: tuple[int, ...]) -> ValueError:
+    return ValueError(
+        f"x must hold one value for each observation, but its shape is {shape}. "
         "Pass one variable as x, and the many as y."
     )
 

@@ -4,7 +4,7 @@ import importlib
 import mmap
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -45,15 +45,19 @@ class StoredArray:
         self.shape: tuple[int, ...] = handle.shape or ()
         self.dtype: np.dtype = handle.dtype
         self.reopen, self._handle, self._missing = reopen, handle, missing
+        self._on_worker = False
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | ({"_handle": None} if self.reopen else {})
 
     def __getitem__(self, index: slice | tuple[slice, ...]) -> np.ndarray:
         if self._handle is None:
-            self._handle = self._reopened()
+            self._on_worker, self._handle = True, self._reopened()
         try:
-            values = np.asarray(self._handle[index])
+            if self._on_worker and is_instance(self._handle, "zarr", "Array"):
+                values = _chunk_by_chunk(self._handle, np.index_exp[index])
+            else:
+                values = np.asarray(self._handle[index])
         except MemoryError:
             raise
         except Exception as error:  # each codec has errors of its own
@@ -138,6 +142,20 @@ def refuse_pickles(array: Any, name: str) -> None:
             f"{name} is stored with the pickle codec, which is never opened because it can run "
             "code. Write it again with another codec."
         )
+
+
+def _chunk_by_chunk(array: Any, index: tuple[slice, ...]) -> np.ndarray:
+    """Asked for several chunks, Zarr decompresses them on more cores than a Dask task has."""
+    spans = [range(*part.indices(size)) for part, size in zip(index, array.shape, strict=True)]
+    values = np.empty([len(span) for span in spans], array.dtype)
+    cuts = (
+        pairwise([span.start, *range(span.start // step * step + step, span.stop, step), span.stop])
+        for span, step in zip(spans, array.chunks, strict=True)
+    )
+    for piece in product(*cuts):
+        place = (slice(a - s.start, b - s.start) for (a, b), s in zip(piece, spans, strict=True))
+        values[*place] = array[*(slice(*ends) for ends in piece)]
+    return values
 
 
 def _hdf5_chunks(dataset: Any) -> tuple[int, ...] | None:

@@ -1,5 +1,8 @@
 """HDF5 files and Zarr stores behind one interface. Both are only ever opened for reading."""
 
+import math
+import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -12,10 +15,12 @@ from .._extras import require
 from .._files.wording import listing, quote, suggestion
 from .._sources.compressed import StoredSparse
 from .._sources.stored import StoredArray, refuse_pickles, unreadable
+from .._warn import warn
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # after a user block, such as MATLAB's
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
+_CHUNK_FILE = re.compile(r"(c\.)?\d[\d.]*")
 _DEEPEST = 8  # HDF5's links may form a cycle
 
 
@@ -84,12 +89,15 @@ class Container:
 
     def sparse(self, key: str, format: str, shape: Sequence[int]) -> StoredSparse:
         data, indices, indptr = (self.array(join(key, k)) for k in ("data", "indices", "indptr"))
+        for part in ("data", "indices"):
+            self._check_complete(join(key, part))
         rows, columns = map(int, shape)
         return StoredSparse(data, indices, indptr[:], (rows, columns), format, self.describe(key))
 
     def matrix(self, key: str, missing: Sequence[Any] = ()) -> StoredArray | StoredSparse:
         node = self.node(key)
         if is_array(node):
+            self._check_complete(key)
             return self.array(key, missing)
         if format := sparse_format(node):
             with self.reading():
@@ -116,6 +124,22 @@ class Container:
                 refuse_pickles(node, self.describe(key))
             for child in self.children(key):
                 self.refuse_pickles(join(key, child))
+
+    def _check_complete(self, key: str) -> None:
+        """Zarr reads a lost file as it reads a chunk that was never worth writing."""
+        if not self.path.is_dir():
+            return
+        array = self.node(key)
+        steps = zip(array.shape, array.shards or array.chunks, strict=True)
+        expected = math.prod(-(-size // max(1, step)) for size, step in steps)
+        folders = os.walk(self.path / key, followlinks=True)
+        found = sum(bool(_CHUNK_FILE.fullmatch(name)) for *_, names in folders for name in names)
+        if found < expected:
+            warn(
+                f"{self.describe(key)} has no file for {expected - found:,} of its {expected:,} "
+                f"chunks, which are read as {array.fill_value or 0}. Zarr leaves out chunks that "
+                "hold nothing else. If the data has none like that, copy the store again."
+            )
 
 
 def open_container(path: Path) -> Container | None:

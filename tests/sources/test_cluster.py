@@ -1,5 +1,6 @@
 """A real cluster of two worker processes, on loopback."""
 
+import logging
 import os
 import socket
 import sys
@@ -8,7 +9,7 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster, wait
+from distributed import Client, LocalCluster, Reschedule, wait
 
 import hdindep_gpu as hd
 from tests.sources.files import (
@@ -175,6 +176,28 @@ def test_an_unreachable_scheduler(case, run, tmp_path):
         address = f"tcp://127.0.0.1:{unserved.getsockname()[1]}"
         message = run(path, "--x-order", "--scheduler", address, fails=True)
     assert f"No Dask scheduler answers at {address}" in message
+
+
+def test_a_lost_scheduler(case, run, tmp_path, monkeypatch, caplog):
+    path = write_zarr(tmp_path / "y.zarr", case.y, chunks=(60, 20))
+    with local_cluster(n_workers=1, processes=False, protocol="tcp") as cluster:
+
+        def hang_up(*_):
+            for connection in cluster.scheduler.client_comms.values():
+                cluster.loop.add_callback(connection.comm.abort)
+            raise Reschedule
+
+        monkeypatch.setattr("hdindep_gpu._scan.blocks.placed", hang_up)
+        message = run(path, "--x-order", "--scheduler", cluster.scheduler_address, fails=True)
+        assert not [record for record in caplog.records if record.levelno >= logging.ERROR]
+    assert "scheduler was lost" in message
+
+
+def test_an_adaptive_cluster_that_has_no_workers_yet(case):
+    with local_cluster(n_workers=0, processes=False, protocol="tcp") as cluster, Client(cluster):
+        cluster.adapt(maximum=1, interval="50ms", wait_count=1000)
+        with pytest.warns(UserWarning, match="no workers yet"):
+            case.check(da.from_array(case.y, (60, 100)))
 
 
 def test_a_missing_extra_gets_its_command(run, on_cluster, monkeypatch):

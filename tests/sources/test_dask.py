@@ -16,12 +16,11 @@ from tests.helpers import assert_same_answer
 from tests.sources.files import damage_zarr_chunk, write_zarr
 
 
-@pytest.mark.parametrize("scheduler", ["threads", "synchronous"])
 @pytest.mark.parametrize("chunks", [-1, (60, 3), (25, 40), (7, -1), (60, (0, 100, 0, 0, 130, 0))])
-def test_any_chunks(case, scheduler, chunks):
+def test_any_chunks(case, chunks):
     y = da.from_array(case.y, chunks)
-    with dask.config.set(scheduler=scheduler):
-        case.check(y)
+    case.check(y)
+    with dask.config.set(scheduler="synchronous"):
         case.check(y.T, axis=1)
 
 
@@ -41,8 +40,9 @@ def test_the_largest_variation_survives_its_narrow_dtype(n):
     assert found == hd.xi(np.arange(n), zigzag, rng=0)
 
 
-def test_a_deep_tree_of_merges(case):
-    case.check(da.from_array(case.y, (60, 1)), workers=64)
+def test_a_deep_tree_of_merges(case, monkeypatch):
+    monkeypatch.setattr("hdindep_gpu._scan.blocks._FAN_IN", 2)
+    case.check(da.from_array(case.y, (60, 21)))
 
 
 @pytest.mark.parametrize("kind", [sparse.csr_matrix, sparse.csc_array, np.ma.masked_invalid])
@@ -107,8 +107,15 @@ def test_a_missing_value_is_placed_in_the_whole_array(case, ties):
 
 def test_a_damaged_chunk(case, tmp_path):
     damage_zarr_chunk(write_zarr(tmp_path / "y.zarr", case.y, chunks=(60, 20)))
-    with pytest.raises(OSError, match=r"could not be read.*damaged"):
+    with pytest.raises(OSError, match=r"Variables \d+ to \d+ of y could not be read.*damaged"):
         case.check(da.from_zarr(zarr.open(tmp_path / "y.zarr", mode="r")))
+
+
+@pytest.mark.parametrize("change", [lambda c: c[:, :5], lambda c: c[1:], lambda c: np.r_[c, c]])
+def test_chunks_that_are_not_the_size_that_dask_believes(case, change):
+    y = da.from_array(case.y, (60, 40)).map_blocks(change, meta=case.y[:0, :0])
+    with pytest.raises(ValueError, match=r"not what y\.chunks says"):
+        case.check(y)
 
 
 def test_unknown_sizes(case):

@@ -16,7 +16,15 @@ def test_anndata_gives_x_and_names(case, adata):
     joined = adata.var.join(case.check(adata, x="time").to_frame())
     np.testing.assert_array_equal(joined["xi"], case.expected.xi)
     case.check(adata, x=adata.obs["time"].iloc[::-1])  # aligned by label
+    case.check(adata, layer="X")
     case.check_xi(adata)
+
+
+def test_one_gene_of_a_sparse_matrix_as_x(case, adata):
+    expected = hd.xi(case.y[:, 5], case.y, rng=0)
+    np.testing.assert_array_equal(hd.xi(adata[:, "gene5"].X, adata, rng=0), expected)
+    with pytest.raises(ValueError, match=r"its shape is \(60, 230\)"):
+        hd.xi(adata.X, adata)
 
 
 def test_layers_and_raw(case, adata):
@@ -106,5 +114,5 @@ def test_images_are_stacked_as_the_message_says(case):
 
 
 def test_a_coordinate_of_the_variables_is_not_x(labelled):
-    with pytest.raises(ValueError, match=r"along axis 0\) have no field 'time'"):
+    with pytest.raises(ValueError, match=r"'time' runs along axis 1.*pass axis=1"):
         hd.xi("time", labelled[:, :60].T)

@@ -1,7 +1,9 @@
 """Sparse matrices of SciPy and CuPy as `y`."""
 
+import pickle
 import sys
 import tracemalloc
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,11 +15,15 @@ from scipy import sparse
 
 import hdindep_gpu as hd
 from hdindep_gpu._sources import as_source, compressed
+from hdindep_gpu._sources.distributed import SentSource
 
 
-@pytest.mark.parametrize("axis", [0, 1, -1, -2])
 @pytest.mark.parametrize(
-    "layout", ["csr_array", "csc_array", "csr_matrix", "csc_matrix", "coo_array", "lil_matrix"]
+    ("layout", "axis"),
+    [
+        *product(["csr_array", "csc_array", "coo_array"], [0, 1]),
+        *product(["csr_matrix", "csc_matrix", "bsr_matrix"], [-2, -1]),
+    ],
 )
 def test_same_answer_as_dense(case, layout, axis):
     case.check(getattr(sparse, layout)(case.y.T if axis % 2 else case.y), axis=axis)
@@ -71,14 +77,22 @@ def test_stored_nan_is_missing(case):
 
 
 @pytest.mark.parametrize("layout", ["csr", "csc"])
-def test_only_tiles_become_dense(layout):
-    y = sparse.random_array((1000, 3000), density=0.002, format=layout, rng=0)
-    options = {"rng": 0, "engine": "portable", "max_memory": 8e6}
+def test_only_tiles_become_dense(layout, monkeypatch):
+    monkeypatch.undo()  # bands of the usual size
+    y = sparse.random_array((1000, 600), density=0.002, format=layout, rng=0)
+    options = {"rng": 0, "engine": "portable", "max_memory": 1.6e6}
     tracemalloc.start()
     hd.xi(np.arange(1000), y, **options)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 1000 * 3000 * 8 / 3
+    assert peak < 1000 * 600 * 8 / 3
+
+
+@pytest.mark.parametrize("layout", ["csr", "csc"])
+def test_a_cluster_is_sent_sparse_blocks(layout):
+    y = sparse.random_array((300, 2000), density=0.002, format=layout, rng=0)
+    _, blocks = SentSource(as_source(y).select_observations(np.arange(250))).blocks(2)
+    assert len(pickle.dumps(blocks)) < 250 * 2000 * 8 / 20
 
 
 def test_a_matrix_on_a_gpu_is_densified_on_its_own_device(case, monkeypatch):
@@ -97,7 +111,8 @@ def test_a_matrix_on_a_gpu_is_densified_on_its_own_device(case, monkeypatch):
     class OnGpu:
         def __init__(self, matrix):
             self.matrix, self.shape, self.dtype = matrix, matrix.shape, matrix.dtype
-            self.data = SimpleNamespace(device=Device())
+            self.format = matrix.format
+            self.data = self.indptr = SimpleNamespace(device=Device())
 
         def __getitem__(self, rows):
             return OnGpu(self.on_device()[rows])

@@ -4,6 +4,7 @@ import gzip
 import json
 import shutil
 import sys
+import warnings
 
 import anndata
 import h5py
@@ -235,6 +236,24 @@ def test_damaged_stores(case, run, tmp_path):
     ]:
         damage(path)
         assert f"{path.name} could not be read" in run(path, "--x-order", fails=True)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"zarr_format": 2},
+        {"shards": (60, 80)},
+        {"chunk_key_encoding": {"name": "default", "separator": "."}},
+    ],
+)
+def test_a_lost_chunk_is_not_read_in_silence(case, tmp_path, options):
+    path = write_zarr(tmp_path / "y.zarr", case.y, chunks=(30, 40), **options)
+    with warnings.catch_warnings(action="error"):
+        hd.read(path, x_order=True)
+    next(file for file in path.rglob("*1") if file.is_file()).unlink()
+    with pytest.warns(UserWarning, match=r"no file for 1 of its (12|3) chunks.*read as 0"):
+        hd.read(path, x_order=True)
 
 
 @pytest.mark.parametrize("key", ["X", "layers/reversed"])
