@@ -17,7 +17,7 @@ from hdindep_gpu._sources import as_predictor, as_source
 from .timing import hardware, print_table, side_by_side
 
 SHAPES = (48, 2_000_000), (500, 1_000_000), (5_000, 20_000)
-PART = 2**16  # variables, for the stages that are timed alone
+PART = 2**17  # variables, for the stages that are timed alone
 Work = Callable[[], Array]
 
 

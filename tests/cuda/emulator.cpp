@@ -1,6 +1,7 @@
 // emulator KERNEL BLOCKS THREADS SHARED_BYTES SKIPPED_LINE
 // Reads the kernel's arguments from standard input, and writes its outputs to standard output.
 #include <sanitizer/asan_interface.h>
+#include <sched.h>
 
 #include <cstdio>
 #include <cstdlib>
@@ -76,7 +77,16 @@ static void launch(void (*kernel)(Parameters...), unsigned blocks, size_t shared
     for (auto& thread : threads) thread.join();
 }
 
+// Waking a thread on another core is slow, and ThreadSanitizer finds races in any schedule.
+static void stay_on_one_core() {
+    cpu_set_t cores;
+    CPU_ZERO(&cores);
+    CPU_SET(sched_getcpu(), &cores);
+    sched_setaffinity(0, sizeof cores, &cores);
+}
+
 int main(int, char** words) {
+    stay_on_one_core();
     const std::string kernel = words[1];
     const unsigned blocks = std::atoi(words[2]), shared_bytes = std::atoi(words[4]);
     blockDim.x = std::atoi(words[3]);

@@ -17,7 +17,7 @@ from hdindep_gpu._math.arrays import to_host, widened
 from hdindep_gpu._planning import plan_test
 from hdindep_gpu._settings import Resources, Settings
 from hdindep_gpu._sources import as_predictor, as_source
-from tests.helpers import assert_same_answer, graded_signals
+from tests.helpers import assert_same_answer, assert_same_draws, graded_signals
 
 X, Y = graded_signals(60, 90)
 
@@ -28,6 +28,13 @@ def on_cpu(x, y, **options):
 
 def on_gpu(x, y, **options):
     return hd.stepdown(x, y, rng=0, device="cuda", **options)
+
+
+def assert_as_on_the_cpu(result, x, y):
+    """Among very many statistics, some are bound to lie within rounding of a draw."""
+    expected = hd.stepdown(x, y, rng=0)
+    assert_array_equal(result.xi, expected.xi)
+    assert_same_draws(result, expected)
 
 
 def tiles_sent(emulated):
@@ -235,7 +242,7 @@ def test_many_overlapping_copies_under_a_stream_of_the_caller_s(real_gpu, engine
     x, y = graded_signals(500, 50_000)
     with cupy.cuda.Stream(non_blocking=True):
         result = on_gpu(x, y, engine=engine, max_memory=5e7)
-    assert_same_answer(result, hd.stepdown(x, y, rng=0))
+    assert_as_on_the_cpu(result, x, y)
 
 
 @pytest.mark.parametrize("engine", ["tuned", "portable"])
@@ -252,7 +259,7 @@ def test_a_pool_that_really_runs_out(real_gpu, monkeypatch, engine):
         result = on_gpu(x, y, engine=engine)
     finally:
         pool.set_limit(size=limit)
-    assert_same_answer(result, hd.stepdown(x, y, rng=0))
+    assert_as_on_the_cpu(result, x, y)
 
 
 def test_subnormals_are_not_ties(gpu):

@@ -9,6 +9,7 @@ from hdindep_gpu._engines import portable
 from hdindep_gpu._engines.cuda import CudaEngine, devices
 from hdindep_gpu._engines.cuda.driver import Driver
 from hdindep_gpu._engines.cuda.launch import choose_variant
+from tests.cuda.emulated import EmulatedGpu
 
 
 @pytest.fixture
@@ -60,7 +61,9 @@ def test_a_device_that_is_no_device(info):
 
 
 def test_the_check_passes_on_a_sound_gpu(info, gpu, monkeypatch):
-    monkeypatch.setattr(self_check, "_VARIABLES", 7)
+    if isinstance(gpu, EmulatedGpu):  # it takes long over long variables
+        monkeypatch.setattr(self_check, "_VARIABLES", 7)
+        monkeypatch.setattr(self_check, "CASES", self_check.CASES[:3])
     said = info("--check")
     assert said.count("\nok ") == 3 * len(self_check.CASES)
     assert f"The engines on {gpu.name} agree" in said

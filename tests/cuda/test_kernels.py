@@ -15,7 +15,9 @@ from hdindep_gpu._math.plan import Bootstrap, Plan
 from hdindep_gpu._math.ties import TieBreaker
 from tests.cuda.emulated import EmulatedGpu, build_emulator
 
-DTYPES = list(map(np.dtype, ("?", "i1", "u1", "i2", "u2", "f2", "i4", "u4", "f4", "i8", "u8", "f8")))
+DTYPES = list(
+    map(np.dtype, ("?", "i1", "u1", "i2", "u2", "f2", "i4", "u4", "f4", "i8", "u8", "f8"))
+)
 
 
 @pytest.fixture(scope="module")

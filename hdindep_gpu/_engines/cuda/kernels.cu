@@ -130,7 +130,9 @@ __device__ void load_keys(const char* values, const int* rows, const u32* tags, 
     const int variable = (blockIdx.x << a.log_variables) + own;
     const int length = variable < a.count ? a.n : 0;
 
-    Value cells[PER_THREAD];  // all eight reads are under way before the first is needed
+    // All eight reads are under way before the first is needed. Left unset, the cells make
+    // NVRTC 12.9 spill registers for sm_120.
+    Value cells[PER_THREAD] = {};
 #pragma unroll
     for (int e = 0; e < PER_THREAD; ++e) {
         const int i = lane + e * lanes;
