@@ -76,6 +76,18 @@ def test_compiled_loops_give_the_portable_bits_for_each_variable_alone(n, dtype)
     assert_array_equal(sums[expected > 0], expected_sums[expected > 0])
 
 
+@pytest.mark.parametrize("q", [536, 537, 1500])
+def test_block_sums_on_both_sides_of_32_bits(q):
+    n = 4000
+    plan = naive.plan_for(np.arange(n), n_resamples=19, block_size=q)
+    values = np.argsort(np.abs(np.arange(n) - n // 2))[None].astype(np.float32)  # middle first
+    expected, expected_sums = variation_and_sums(values, np.arange(1), plan)
+    variation, sums = np.empty_like(expected), np.empty_like(expected_sums)
+    CompiledLoops(plan, layout_of(plan)).rank(values, 0, variation, sums)
+    assert_array_equal(variation, expected)
+    assert_array_equal(sums, expected_sums)
+
+
 @pytest.mark.parametrize("dtype", INTEGERS)
 def test_integers_keep_their_whole_range(backend, dtype):
     rng, n, info = np.random.default_rng(0), 60, np.iinfo(dtype)

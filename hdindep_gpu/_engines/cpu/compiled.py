@@ -48,7 +48,7 @@ class CompiledLoops:
 
     def records(self, draws: np.ndarray, bar: np.ndarray) -> np.ndarray:
         found = self._buffer("found", (draws.size,), np.int64)
-        return found[: find_records(draws, bar, bar.copy(), found)]
+        return found[: find_records(draws, bar, np.empty_like(bar[0]), found)]
 
     def _as_integers(self, batch: np.ndarray) -> np.ndarray:
         """Contiguous int32 or int64: the values, or the bits of float32 or float64 values."""

@@ -10,9 +10,9 @@ from typing import Any
 import numba
 
 
-def compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """For loops that allocate nothing, and so can do without atomic reference counts."""
-    return compiled_allocating(function, _nrt=False)
+    return compiled_allocating(function, _nrt=False, **options)
 
 
 def compiled_allocating(function: Callable[..., Any], **options: Any) -> Any:

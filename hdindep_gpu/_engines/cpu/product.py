@@ -9,6 +9,8 @@ from ..._math.plan import Bootstrap
 from ..._math.staircases import Staircases
 
 _LINE = 16  # float32 values in a cache line
+_PANEL = 64
+_MOST_BLOCKS_IN_PANELS = 60
 _MOST_BYTES = 2**25
 
 
@@ -17,11 +19,14 @@ class Product:
         n_resamples, m = bootstrap.multipliers.shape
         self._studentise = bootstrap.studentise
         self._n_resamples = n_resamples
-        # BLAS is a tenth faster when every row of draws fills whole cache lines.
-        self._multipliers = np.pad(bootstrap.multipliers.T, ((0, 0), (0, -n_resamples % _LINE)))
-        self._multipliers = np.ascontiguousarray(self._multipliers)
+        # BLAS is a tenth faster when every row of draws fills whole cache lines. With few blocks
+        # it is a third faster again on narrow panels, small enough that it need not pack them.
+        width = _PANEL if m <= _MOST_BLOCKS_IN_PANELS else n_resamples + -n_resamples % _LINE
+        padded = np.pad(bootstrap.multipliers, ((0, -n_resamples % width), (0, 0)))
+        self._panels = _aligned_empty(padded.size).reshape(-1, m, width)
+        self._panels[...] = padded.reshape(-1, width, m).mT
         # Few enough rows for the draws to stay in cache, and enough to repay BLAS's packing of ε.
-        rows = min(512, max(128, 2 * m)) // _LINE * _LINE
+        rows = min(512, max(256, 2 * m)) // _LINE * _LINE
         self._rows = max(1, min(rows, int(min(max_memory, _MOST_BYTES)) // (12 * n_resamples)))
 
     def staircases(
@@ -34,26 +39,32 @@ class Product:
         order = np.argsort(-variation)[: np.count_nonzero(variation > 0)]
         if order.size == 0:
             return Staircases.empty()
-        width = self._multipliers.shape[1]
-        buffer = _aligned_empty(self._rows, width)
-        bar = np.where(np.arange(width) < self._n_resamples, -np.inf, np.inf).astype(np.float32)
+        panels, _, width = self._panels.shape
+        buffer = _aligned_empty(panels * self._rows * width)
+        is_padding = np.arange(panels * width).reshape(panels, width) >= self._n_resamples
+        bar = np.where(is_padding, np.inf, -np.inf).astype(np.float32)
         places, heights = [], []
         for first in range(0, order.size, self._rows):
             chunk = sums.take(order[first : first + self._rows], axis=0)
             if self._studentise:
                 chunk = blocks.studentised(chunk, np)
-            draws = np.matmul(chunk, self._multipliers, out=buffer[: len(chunk)])
-            found = records(draws, bar)
-            places.append(found + first * width)
-            heights.append(draws.take(found))
+            draws = buffer[: bar.size * len(chunk)].reshape(panels, -1, width)
+            found = records(np.matmul(chunk, self._panels, out=draws), bar)
+            places.append(found.copy())
+            heights.append(buffer[found])
 
-        row, draw = np.divmod(np.concatenate(places), width)
-        by_draw = np.argsort(draw.astype(np.min_scalar_type(width)), kind="stable")  # a radix sort
-        height = np.concatenate(heights)[by_draw]
-        return Staircases.from_candidates(draw[by_draw], variation[order[row[by_draw]]], height)
+        first = np.repeat(np.arange(0, order.size, self._rows), list(map(len, places)))
+        line, column = np.divmod(np.concatenate(places), width)
+        panel, row = np.divmod(line, np.minimum(self._rows, order.size - first))
+        draw = (panel * width + column).astype(np.min_scalar_type(bar.size))
+        by_draw = np.argsort(draw, kind="stable")  # a radix sort
+        variation = variation[order[first + row][by_draw]]
+        return Staircases.from_candidates(
+            draw[by_draw], variation, np.concatenate(heights)[by_draw]
+        )
 
 
-def _aligned_empty(rows: int, width: int) -> np.ndarray:
-    space = np.empty(rows * width + _LINE, np.float32)
+def _aligned_empty(size: int) -> np.ndarray:
+    space = np.empty(size + _LINE, np.float32)
     start = -space.ctypes.data // space.itemsize % _LINE
-    return space[start : start + rows * width].reshape(rows, width)
+    return space[start : start + size]

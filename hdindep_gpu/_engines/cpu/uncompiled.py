@@ -26,8 +26,8 @@ class UncompiledLoops:
             sums[rows] = found
 
     def records(self, draws: np.ndarray, bar: np.ndarray) -> np.ndarray:
-        (rising,) = np.nonzero(draws.max(axis=0) > bar)
-        best = np.maximum.accumulate(np.vstack((bar[rising], draws[:, rising])))
-        bar[rising] = best[-1]
-        row, column = np.nonzero(best[1:] > best[:-1])
-        return row * bar.size + rising[column]
+        panel, column = np.nonzero(draws.max(axis=1) > bar)
+        best = np.maximum.accumulate(np.vstack((bar[panel, column], draws[panel, :, column].T)))
+        bar[panel, column] = best[-1]
+        row, rising = np.nonzero(best[1:] > best[:-1])
+        return np.ravel_multi_index((panel[rising], row, column[rising]), draws.shape)
