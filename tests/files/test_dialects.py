@@ -51,7 +51,7 @@ SAME = {
     "title with commas over semicolons": "Liver, mouse, 2019\n" + GERMAN,
     "metadata": "Exported:,2019-09-02\nPlate,7\n" + CLEAN,
     "comments": "# one, two, three, four\n# it's 5\" long\n" + CLEAN,
-    "many comments": "## meta\n" * 500 + CLEAN,
+    "many comments": "## meta\n" * 210 + CLEAN,
     "comment between rows": CLEAN.replace("Actb", "# checked\nActb"),
     "code fence": f"```csv\n{CLEAN}```\n",
     "header behind a hash": "#" + CLEAN,

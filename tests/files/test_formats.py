@@ -140,6 +140,16 @@ def test_sample_sheet_in_the_same_workbook(write):
     assert np.array_equal(hd.read(path, x_file=path, x="day").x, np.array(sorted(days), "M8[D]"))
 
 
+def test_merged_cells_hold_their_value_throughout(tmp_path, contents):
+    book = openpyxl.Workbook()
+    for row in [["Liver, 2019"], ["dose", "a", "b"], [0, 1.5, 6], [None, 2, 5.5], [10, 3, 4]]:
+        book.active.append(row)
+    for cells in ("A1:C1", "A3:A4", "E7:F9"):
+        book.active.merge_cells(cells)
+    book.save(path := tmp_path / "book.xlsx")
+    assert contents(hd.read(path, x="dose")) == ([0, 0, 10], {"a": [1.5, 2, 3], "b": [6, 5.5, 4]})
+
+
 def test_cells_of_a_workbook(read, contents):
     hours = [datetime.timedelta(hours=h) for h in (30, 0.5)]
     grid = [[], [None, "t", "a", "b"], [None, hours[0], 1.234, "2,5"], [None, hours[1], 0.1, 7]]

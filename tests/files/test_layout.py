@@ -62,6 +62,19 @@ def test_names_of_columns_stay_as_typed(read):
     assert data.names.tolist() == ids
 
 
+@pytest.mark.parametrize(
+    "name", ["ptid", "USUBJID", "StudyID", "wellId", "eid", "SEQN", "ID_num", "Sample #"]
+)
+def test_numeric_ids_are_known_by_their_heading(read, name):
+    data = read(f"dose,{name},a\n1,1043,2.5\n2,2210,1.5\n3,1043,3.5\n", x="dose")
+    assert data.names.tolist() == ["a"]
+
+
+def test_a_pandas_header_of_two_levels(read, contents):
+    data = read("time,0,0,6\nrep,r1,r2,r1\ngene,,,\na,1.5,2,3\nb,6,5.5,4\n", x="time")
+    assert contents(data) == ([0, 0, 6], {"a": [1.5, 2, 3], "b": [6, 5.5, 4]})
+
+
 def test_genes_that_resemble_ids_are_tested(read):
     data = read("age,ID1,BID,lipid,NO\n54,3,9,1,0.5\n33,1,4,7,0.7\n41,2,5,3,0.1\n", x="age")
     assert data.names.tolist() == ["ID1", "BID", "lipid", "NO"]

@@ -100,10 +100,17 @@ def test_columns(read, monkeypatch):
         read(TABLE, x_order=True)
 
 
-def test_expansion_of_an_archive(read, monkeypatch):
-    monkeypatch.setattr(limits, "FREE_EXPANSION", 2**20)
+def test_an_archive_is_refused_before_it_is_parsed(read, monkeypatch):
+    monkeypatch.setattr(limits, "FREE_EXPANSION", 2**23)
+    content = TABLE.encode() + b" " * 2**22 + b"\n\0" + b"\n" * 2**25  # a parser stops at the NUL
     with pytest.raises(ValueError, match="expands past the limit"):
-        read(gzip.compress(TABLE.encode() + b" " * 2**24), x_order=True)
+        read(gzip.compress(content), x_order=True)
+
+
+def test_an_archive_that_expands_far_within_the_limit(read):
+    content = TABLE + "z,0,0,0.000000000\n" * 200_000 + "last,1,2,3\n"
+    data = read(gzip.compress(content.encode()), x_order=True)
+    assert (data.y.shape, data.y[:, -1].tolist()) == ((3, 200_004), [1, 2, 3])
 
 
 def test_nested_archives(read):

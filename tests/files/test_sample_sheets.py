@@ -27,10 +27,28 @@ def join(read, write):
         "sex age\ns3 F 41\ns1 F 54\ns2 M 33\n",
         ",age,tube\n1,41 y,s3\n2,54 y,s1\n3,33 y,s2\n",
         SHEET + "s1,F,54\n",
+        "age\ns3 41\ns1 54\ns2 33\n",
+        "[Header],,\nDate,2020-01-01,\nPlate,A,\n,,\n[Data],,\n" + SHEET,
+        SHEET.replace("sample,sex,age", "#SampleID,sex,age\n#q2:types,categorical,numeric"),
     ],
 )
 def test_joined_by_id(join, contents, data, sheet):
     assert contents(join(data, sheet, x="age")) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("header", "options"),
+    [
+        ("", {}),
+        ("id,group\n", {}),
+        ("group\n", {"x": "group"}),
+        ("Group\n\nid,group\n", {"x": "group"}),
+        ("#SampleID,group\n", {"x": "group", "x_id": "#SampleID"}),
+    ],
+)
+def test_a_sheet_without_numbers(join, header, options):
+    data = join(ROWS, header + "s3,WT\ns1,WT\ns2,KO\n", **options)
+    assert data.x.tolist() == ["WT", "KO", "WT"]
 
 
 @pytest.mark.parametrize("sheet", ["id,age\ns3,41\ns1,54\ns2,33\n", "s3,41\ns1,54\ns2,33\n"])

@@ -23,6 +23,7 @@ from ..wording import count, listing, size
 STANDARD_INPUT = "-"
 ARCHIVE_ERRORS = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _HEAD_BYTES = 8192
+_SUSPECT_RATIO, _MOST_AHEAD = 50, 2 * limits.FREE_EXPANSION
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _CODECS: dict[str, tuple[tuple[bytes, ...], Callable[[Any], Any]]] = {
     "gzip": ((b"\x1f\x8b",), gzip.open),
@@ -121,9 +122,9 @@ class _Meter:
         self._packed = max(position, self._packed)
 
     def limiting(self, read: Callable[[int], bytes], kind: str) -> Callable[[int], bytes]:
-        expanded = 0
+        expanded, ahead = 0, bytearray()
 
-        def pull(n_bytes: int) -> bytes:
+        def expand(n_bytes: int) -> bytes:
             nonlocal expanded
             try:
                 data = read(n_bytes)
@@ -137,6 +138,16 @@ class _Meter:
                     "If you trust it, unpack it first."
                 )
             return data
+
+        def pull(n_bytes: int) -> bytes:
+            # Unpacking is far quicker than parsing, so a suspect archive is unpacked in advance.
+            while expanded > _SUSPECT_RATIO * self._packed and len(ahead) < _MOST_AHEAD:
+                if not (data := expand(2**20)):
+                    break
+                ahead.extend(data)
+            start = bytes(ahead[:n_bytes])
+            del ahead[:n_bytes]
+            return start + expand(n_bytes - len(start))
 
         return pull
 

@@ -19,6 +19,7 @@ from ..wording import listing, quote, size
 from .streams import ARCHIVE_ERRORS, damaged
 
 Grid = list[list[Any]]
+Corner = tuple[int, int]
 _BLOCK_CELLS = 100_000
 _SAMPLED_ROWS = 200
 # The address of a cell that has content. Cells with only a format close themselves.
@@ -64,7 +65,10 @@ def _flag(job: Job) -> str:
 
 def _choose_sheet(book: Any, sheets: list[str], job: Job) -> tuple[str, Grid]:
     def load(name: str) -> Grid:
-        return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        sheet = book.get_sheet_by_name(name)
+        grid = sheet.to_python(skip_empty_area=False)
+        _spread_merged_cells(grid, sheet.merged_cell_ranges or [])
+        return grid
 
     if (wanted := job.options.sheet) is not None:
         everything = book.sheet_names
@@ -88,6 +92,16 @@ def _choose_sheet(book: Any, sheets: list[str], job: Job) -> tuple[str, Grid]:
         if merit == 3:
             break
     return best[1:]
+
+
+def _spread_merged_cells(grid: Grid, ranges: list[tuple[Corner, Corner]]) -> None:
+    """Give every cell of a merged range its value, as a time above its replicates is meant."""
+    for (top, left), (bottom, right) in ranges:
+        if top >= len(grid) or left >= len(grid[top]):
+            continue
+        if len(grid[top]) - grid[top].count("") > 1:  # alone in its row, it is a title or remark
+            for row in grid[top : bottom + 1]:
+                row[left : right + 1] = [grid[top][left]] * len(row[left : right + 1])
 
 
 def _merit(grid: Grid, job: Job) -> int:

@@ -14,7 +14,7 @@ from . import names
 from .preview import Body, Line
 
 _LONG_SERIES = 6  # so many values are seldom in order by chance
-_MOST_HEADER_LINES = 20
+_MOST_HEADER_LINES, _LONGEST_PREAMBLE = 20, 60
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,6 @@ def find_header(lines: list[Line], options: ReadOptions, name: str) -> Header:
         notes.append(f"Skipped {count(len(above), 'line')} above the table, from {start}.")
     labels = sorted({body.corner} | body.text)
     if line is None:
-        notes.append("No line is a header. If one is, say which with --header-line.")
         return Header(_blanks(body.width), 0, first.number, body.extent, labels, notes)
 
     texts = line.cells[: line.extent].texts()
@@ -79,10 +78,10 @@ def _choose(
     """The header, if there is one, and the table's first line."""
     full = [line for line in lines if body.is_full(line) and not line.is_comment] or body.lines
     first = full[0]
+    if (named := _named_elsewhere(lines, first, body, options.x)) is not None:
+        return named, named
     if not body.numeric:
-        top = full[:_MOST_HEADER_LINES]
-        first = next((line for line in top if line.mentions(options.x)), first)
-        return first, first
+        return _choose_among_text(lines, first, body, options)
     if _is_plainly_header(first, body, options):
         return _best_of_stack(full, body, options)
     is_series = _is_unlike_data(first, body)
@@ -96,6 +95,36 @@ def _choose(
             f"add --header-line {first.number}. If there is no header, use --x-order."
         )
     return (first if options.x_header or options.x_file else None), first
+
+
+def _named_elsewhere(lines: list[Line], first: Line, body: Body, x: str | None) -> Line | None:
+    """The header that has X, if it is a comment or a short line, or stands below settings."""
+    if x is None or first.mentions(x):
+        return None
+    position = lines.index(first)
+    for line in reversed(lines[:position]):
+        if line.mentions(x) and (body.is_full(line) or (body.fits(line) and not body.numeric)):
+            return line
+    for above, line in pairwise(lines[position:][:_LONGEST_PREAMBLE]):
+        if line.mentions(x):
+            is_apart = line.number > above.number + 1 or not body.is_full(above)
+            heads_a_column = line.text(body.corner).casefold() != x.casefold()
+            is_header = is_apart and heads_a_column and body.is_full(line) and body.is_labels(line)
+            return line if is_header else None
+    return None
+
+
+def _choose_among_text(
+    lines: list[Line], first: Line, body: Body, options: ReadOptions
+) -> tuple[Line | None, Line]:
+    """In a table without numbers, such as a sample sheet of groups."""
+    below = [line for line in lines[lines.index(first) :] if body.is_full(line)]
+    if options.x is not None:
+        top = below[:_MOST_HEADER_LINES]
+        first = next((line for line in top if line.mentions(options.x)), first)
+        return first, first
+    recurs = any(line.text(j) == first.texts[j] for line in below[1:] for j in first.words)
+    return (None if recurs else first), first
 
 
 def _is_plainly_header(line: Line, body: Body, options: ReadOptions) -> bool:

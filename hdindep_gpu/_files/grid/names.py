@@ -13,11 +13,12 @@ _THINGS = (
     "sample|subject|patient|participant|individual|donor|mouse|animal|specimen|barcode|accession|"
     "gene|probe|probe.?set|transcript|protein|feature|variable|otu|entrez|entrez.?gene|ensembl"
 )
-# Whole names only: ID1, BID and lipid are variables.
+_NUMBERED = f"{_THINGS}|cell|row|record|case|run|user|obs|tax|u?subj|pt|pat|study|person|id"
+# Whole names only: ID1, BID and lipid are variables. SEQN and eid are the ids of large cohorts.
 ID = (
-    rf"(?i)^(#|id|.+[ _.-]id|id_ref|identifier|name|symbol|[fi]id|unnamed: 0|\.\.\.1|"
-    rf"__index_level_\d+__|row.?names?|({_THINGS})s?|"
-    rf"({_THINGS}|cell|row|record|case|run|user|obs|tax).?(id|name|symbol|number|no\.?|nr))$"
+    r"(?i)^(#|id|.+[ _.-]id|(?-i:.*[a-z]{2}I[Dd])|id_ref|identifier|name|symbol|[efipru]id|mrn|"
+    rf"seqn|subj|unnamed: 0|\.\.\.1|__index_level_\d+__|row.?names?|({_THINGS})s?|"
+    rf"({_NUMBERED})[ _.-]?(id|name|symbol|number|num|no\.?|nr|code|#))$"
 )
 # Ids only if the column holds whole numbers that all differ: NO is also nitric oxide.
 COUNTER = r"(?i)^(index|idx|row|record|case|obs|observation|number|num|no\.?|nr\.?|_n_)$"

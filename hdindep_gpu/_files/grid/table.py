@@ -119,6 +119,8 @@ class Table:
 def find_columns(header: pa.Array, name: str) -> np.ndarray:
     """The columns with this name. 'column 3' is the third, unless one is called so."""
     found = names.find(header, name)
+    if not len(found) and re.match(r"#\s*\S", name):  # a header loses the mark of a comment
+        found = names.find(header[:1], name[1:])
     position = re.fullmatch(r"column (\d+)", name)
     if not len(found) and position and 1 <= int(position[1]) <= len(header):
         return np.array([int(position[1]) - 1])

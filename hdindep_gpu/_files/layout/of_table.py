@@ -18,6 +18,8 @@ from .identifiers import set_labels_aside
 from .orientation import Orientation, ask_for_x, orient
 from .survey import Survey
 
+_NO_HEADER = "No line is a header. If one is, say which with --header-line."
+
 
 def to_dataset(table: Table, options: ReadOptions, path: str) -> Dataset:
     """Find X, the ids and the data in a table."""
@@ -47,6 +49,7 @@ def to_dataset(table: Table, options: ReadOptions, path: str) -> Dataset:
     labels = survey.row_names(rows, id_column) if way.in_rows else table.column_names(columns)
     notes = (
         *table.notes,
+        *([] if table.has_header else [_NO_HEADER]),
         _describe_layout(survey, way.in_rows, id_column),
         about_x,
         *join_notes,
@@ -68,6 +71,7 @@ def _narrow_to_data(survey: Survey, way: Orientation) -> int | None:
     if table.n_label_columns is None:
         survey.drop_footer(way.in_rows)
         survey.drop_label_rows(way.in_rows)
+        survey.drop_index_name()
     if way.x_column is not None:
         survey.drop_columns(np.array([way.x_column]), None)
     survey.read_truth_values()

@@ -137,6 +137,14 @@ class Survey:
         if numeric.any():
             self.drop_rows(suspects, "of text")
 
+    def drop_index_name(self) -> None:
+        """Take out the row that pandas puts under a header of several levels, to name the ids."""
+        top = np.flatnonzero(self.rows)[:1]
+        if len(top) and not self.is_number[top].any():
+            is_name = names.is_like(self.table.text(top[0], self.first), names.ID)
+            if is_name and np.count_nonzero(self.table.words[0] == top[0]) == 1:
+                self.drop_rows(top, "with no values")
+
     def text_columns(self) -> np.ndarray:
         """Which columns are text. One that is part text and part numbers is not."""
         return (self.words > 0) & (self.numbers <= _STRAY_NUMBERS * (self.numbers + self.words))

@@ -71,7 +71,8 @@ class SampleSheet:
             raise ValueError(
                 f"No sample id in {self.table.name} matches the data. The sheet has "
                 f"{listing(self._columns[best.id_column][:3])}, and the data has {offered}. Make "
-                "the ids agree, or name their columns with --x-id and --id."
+                "the ids agree, or name their columns with --x-id and --id. The sheet needs one "
+                "row for each sample."
             )
         for other in joins:
             if other.merit == best.merit and not np.array_equal(other.rows, best.rows):
