@@ -27,7 +27,8 @@ def rows() -> Iterator[list[str]]:
         (variation,) = np.nonzero((exact >= 1e-12) & (exact <= 0.5))
         normal = special.ndtr(-xi_from_variation(variation, n) * np.sqrt(n / null_variance(n)))
         ours, theirs = (
-            np.abs(tail / exact[variation] - 1).max() for tail in (null_of(n).tail(variation), normal)
+            np.abs(tail / exact[variation] - 1).max()
+            for tail in (null_of(n).tail(variation), normal)
         )
         yield [str(n), first_call(n), f"{ours:.3%}", f"{theirs:.0%}"]
     for n in 600, 1_000_000:

@@ -55,7 +55,7 @@ class StoredArray:
             self._on_worker, self._handle = True, self._reopened()
         try:
             if self._on_worker and is_instance(self._handle, "zarr", "Array"):
-                values = _chunk_by_chunk(self._handle, np.index_exp[index])
+                values = _chunk_by_chunk(self._handle, index)
             else:
                 values = np.asarray(self._handle[index])
         except MemoryError:
@@ -144,9 +144,10 @@ def refuse_pickles(array: Any, name: str) -> None:
         )
 
 
-def _chunk_by_chunk(array: Any, index: tuple[slice, ...]) -> np.ndarray:
+def _chunk_by_chunk(array: Any, index: slice | tuple[slice, ...]) -> np.ndarray:
     """Asked for several chunks, Zarr decompresses them on more cores than a Dask task has."""
-    spans = [range(*part.indices(size)) for part, size in zip(index, array.shape, strict=True)]
+    parts = index if isinstance(index, tuple) else (index,)
+    spans = [range(*part.indices(size)) for part, size in zip(parts, array.shape, strict=True)]
     values = np.empty([len(span) for span in spans], array.dtype)
     cuts = (
         pairwise([span.start, *range(span.start // step * step + step, span.stop, step), span.stop])

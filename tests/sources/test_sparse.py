@@ -80,7 +80,8 @@ def test_stored_nan_is_missing(case):
 def test_only_tiles_become_dense(layout, monkeypatch):
     monkeypatch.undo()  # bands of the usual size
     y = sparse.random_array((1000, 600), density=0.002, format=layout, rng=0)
-    options = {"rng": 0, "engine": "portable", "max_memory": 1.6e6}
+    options = {"rng": 0, "engine": "tuned", "workers": 1, "max_memory": 1.6e6}
+    hd.xi(np.arange(1000), y[:, :30], **options)  # loads the compiled loops
     tracemalloc.start()
     hd.xi(np.arange(1000), y, **options)
     peak = tracemalloc.get_traced_memory()[1]

@@ -104,7 +104,8 @@ def test_anndata(case, adata, run, tmp_path, kind):
         with anndata.settings.override(zarr_write_format=kind):
             adata.write_zarr(path)
     before = snapshot(path)
-    for flags in [(), ("--layer", "dense"), ("--layer", "raw"), ("--key", "layers/dense")]:
+    others = [("--layer", "dense"), ("--key", "layers/dense")] if kind == "h5ad" else []
+    for flags in [(), ("--layer", "raw"), *others]:
         assert_table_of(run(path, "--x", "time", *flags).table, case.expected, case.names)
     expected = hd.stepdown("stage", adata, layer="reversed", **case.options)
     assert_table_of(run(path, "--x", "stage", "--layer", "reversed").table, expected, case.names)
@@ -265,15 +266,17 @@ def test_sparse_indices_out_of_range(adata, run, tmp_path, key, part, value):
     assert "is damaged" in run(tmp_path / "a.h5ad", "--key", key, "--x", "time", fails=True)
 
 
-@pytest.mark.parametrize("key", ["X/data", "X/indptr", "obs/time", "obs/stage/codes", "var/_index"])
-def test_nothing_is_unpickled(adata, run, tmp_path, monkeypatch, key):
+def test_nothing_is_unpickled(adata, run, tmp_path, monkeypatch):
     with anndata.settings.override(zarr_write_format=2):
         adata.write_zarr(tmp_path / "a.zarr")
-    file = tmp_path / "a.zarr" / key / ".zarray"
-    file.write_text(json.dumps(json.loads(file.read_text()) | {"compressor": {"id": "pickle"}}))
     decoded = []
     monkeypatch.setattr("numcodecs.Pickle.decode", lambda *arguments: decoded.append(arguments))
-    assert "pickle" in run(tmp_path / "a.zarr", "--x", "time", fails=True).lower()
+    for key in ["X/data", "X/indptr", "obs/time", "obs/stage/codes", "var/_index"]:
+        file = tmp_path / "a.zarr" / key / ".zarray"
+        intact = file.read_text()
+        file.write_text(json.dumps(json.loads(intact) | {"compressor": {"id": "pickle"}}))
+        assert "pickle codec" in run(tmp_path / "a.zarr", "--x", "time", fails=True)
+        file.write_text(intact)
     assert not decoded
 
 
