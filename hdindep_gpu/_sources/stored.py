@@ -138,10 +138,14 @@ def refuse_pickles(array: Any, name: str) -> None:
     """Zarr's format 2 allows pickle as a codec, whatever the array's dtype."""
     metadata = array.metadata.to_dict()
     if "pickle" in str([metadata.get(key) for key in ("filters", "compressor", "codecs")]).lower():
-        raise ValueError(
-            f"{name} is stored with the pickle codec, which is never opened because it can run "
-            "code. Write it again with another codec."
-        )
+        raise pickled(name)
+
+
+def pickled(name: str) -> ValueError:
+    return ValueError(
+        f"{name} is stored with the pickle codec, which is never opened because it can run "
+        "code. Write it again with another codec."
+    )
 
 
 def _chunk_by_chunk(array: Any, index: slice | tuple[slice, ...]) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 from .._extras import require
 from .._files.wording import listing, quote, suggestion
 from .._sources.compressed import StoredSparse
-from .._sources.stored import StoredArray, refuse_pickles, unreadable
+from .._sources.stored import StoredArray, pickled, refuse_pickles, unreadable
 from .._warn import warn
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -41,6 +41,8 @@ class Container:
         except BlockingIOError as error:
             raise OSError(f"{self.name} is open for writing elsewhere. Close it there.") from error
         except Exception as error:
+            if "'pickle'" in str(error):  # Zarr itself refuses some of these, as an unknown dtype
+                raise pickled(f"An array in {self.name}") from error
             raise unreadable(self.name, error) from error
 
     def find(self, key: str) -> Any:

@@ -1,6 +1,7 @@
 """Each fast formulation against its definition, or against `dcor`."""
 
 from itertools import permutations
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -51,7 +52,12 @@ def sample(n, p, rho=1.0):
 
 @pytest.fixture(scope="module")
 def dcor():
-    return pytest.importorskip("dcor")
+    """Importing it would compile, for a minute, the univariate algorithms that we do not call."""
+    with (
+        mock.patch("numba.config.DISABLE_JIT", True),
+        mock.patch("numba.guvectorize", return_value=lambda function: function),
+    ):
+        return pytest.importorskip("dcor")
 
 
 def test_the_definitions_have_the_stated_scales():
