@@ -38,7 +38,7 @@ def romano_wolf(
     done = 0
     while done < variation.size:
         critical_values.append(np.partition(staircases.maxima(variation[done]), -k)[-k])
-        above = np.count_nonzero(statistics[done:] > critical_values[-1])
+        above = int(np.count_nonzero(statistics[done:] > critical_values[-1]))
         if above == 0:
             break
         step[done : done + above] = len(critical_values)
@@ -57,7 +57,7 @@ def holm(pvalues: np.ndarray, scores: np.ndarray, counts: np.ndarray, alpha: flo
     critical_values = []
     done = 0
     while done < pvalues.size:
-        stop = done + np.count_nonzero(pvalues[done:] * active[done] <= alpha)
+        stop = done + int(np.count_nonzero(pvalues[done:] * active[done] <= alpha))
         # A p-value may equal the threshold. `score > critical` must still tell the two sides apart.
         lowest = scores[stop] if stop < scores.size else -np.inf
         highest = np.nextafter(scores[stop - 1], -np.inf) if stop > done else np.inf

@@ -6,12 +6,11 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from functools import partial
 from html import escape
 from importlib import resources
 from pathlib import Path
 from string import Template
-from typing import Literal
+from typing import Any, Literal
 
 import matplotlib.style
 from matplotlib.axes import Axes
@@ -27,7 +26,7 @@ from .table import result_columns
 
 _FEWEST_ROWS, _MOST_ROWS = 1000, 5000
 # Text stays text, so the browser's fonts draw any script. The user's own style could clash.
-_STYLE = ["default", {"svg.fonttype": "none", "svg.hashsalt": "hdindep"}]
+_STYLE: list[Any] = ["default", {"svg.fonttype": "none", "svg.hashsalt": "hdindep"}]
 _CAPTIONS = {
     "bootstrap": "How large the largest statistic gets by chance, if nothing depends on X. "
     "An observed value beyond the critical value is evidence that something does.",
@@ -142,24 +141,24 @@ def _cell(column: str, value: float) -> str:
 def _panels(result: StepdownResult) -> str:
     figures = []
     for kind, draw in panels_of(result).items():
-        image = _image(partial(draw, result=result), (4.2, 3.5))
+        image = _image(draw, result, (4.2, 3.5))
         figures.append(f"<figure>{image}{_each('figcaption', [_CAPTIONS[kind]])}</figure>")
     return "\n".join(figures)
 
 
 def _strongest(result: StepdownResult, x_name: str) -> str:
     strongest = Strongest(result, x_name if x_name == "X" else f"X: {x_name}", spell=str)
-    images = (_image(partial(strongest.draw, index=j), (4.2, 2.7)) for j in range(len(strongest)))
+    images = (_image(strongest.draw, j, (4.2, 2.7)) for j in range(len(strongest)))
     return "\n".join(f"<figure>{image}</figure>" for image in images)
 
 
-def _image(draw: Callable[[Axes], None], inches: tuple[float, float]) -> str:
+def _image(draw: Callable[[Axes, Any], None], what: object, inches: tuple[float, float]) -> str:
     """Each plot is an image of its own, so that they stack on a narrow screen."""
     svg = io.BytesIO()
     with matplotlib.style.context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure(inches, layout="constrained")
-        draw(ax := figure.subplots())
+        draw(ax := figure.subplots(), what)
         figure.savefig(svg, format="svg", dpi=200, metadata={"Date": None})
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
     return f'<img alt="{escape(ax.get_title("left"))}" src="{source}">'

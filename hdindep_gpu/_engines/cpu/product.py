@@ -53,12 +53,12 @@ class Product:
             places.append(found.copy())
             heights.append(buffer[found])
 
-        first = np.repeat(np.arange(0, order.size, self._rows), list(map(len, places)))
+        firsts = np.repeat(np.arange(0, order.size, self._rows), list(map(len, places)))
         line, column = np.divmod(np.concatenate(places), width)
-        panel, row = np.divmod(line, np.minimum(self._rows, order.size - first))
+        panel, row = np.divmod(line, np.minimum(self._rows, order.size - firsts))
         draw = (panel * width + column).astype(np.min_scalar_type(bar.size))
         by_draw = np.argsort(draw, kind="stable")  # a radix sort
-        variation = variation[order[first + row][by_draw]]
+        variation = variation[order[firsts + row][by_draw]]
         return Staircases.from_candidates(
             draw[by_draw], variation, np.concatenate(heights)[by_draw]
         )

@@ -93,7 +93,7 @@ def _scatter_ranks(key: np.ndarray, tag_mask: int, rank: np.ndarray) -> None:
 
 
 @compiled
-def _mark_shared_prefixes(key: np.ndarray, tag_mask: int, shares: np.ndarray) -> int:
+def _mark_shared_prefixes(key: np.ndarray, tag_mask: int, shares: np.ndarray) -> uint32:
     key_type, following = key.dtype.type, key[1:]
     count = uint32(0)
     for r in range(following.size):
@@ -103,7 +103,7 @@ def _mark_shared_prefixes(key: np.ndarray, tag_mask: int, shares: np.ndarray) ->
 
 
 @compiled
-def _list_marked(scratch: Scratch) -> int:
+def _list_marked(scratch: Scratch) -> uint32:
     """List the keys that have the prefix of the one before, and count them."""
     shares, words, unsettled = scratch.shares, scratch.shares_in_words, scratch.unsettled
     count = uint32(0)
@@ -201,8 +201,8 @@ def _sum_blocks(scratch: Scratch, n: int, q: int, sums: np.ndarray) -> int:
 
 
 @compiled
-def _distance(one: np.ndarray, shorter: np.ndarray) -> int:
-    total = 0
+def _distance(one: np.ndarray, shorter: np.ndarray) -> np.int64:
+    total = np.int64(0)
     for i in range(shorter.size):
         total += int32(abs(int32(one[i] - shorter[i])))
     return total

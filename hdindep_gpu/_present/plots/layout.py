@@ -59,7 +59,7 @@ def _overview(result: IndependenceResult, strongest: Strongest) -> Figure:
     heights = [_PANEL_HEIGHT, _ROW_HEIGHT * _rows(strongest)]
     figure = _figure(_WIDTH, sum(heights))
     figure.suptitle(text.decision(result), fontweight="bold")
-    upper, lower = figure.subfigures(2, 1, height_ratios=heights)
+    upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=heights).flat
     panels = panels_of(result).values()
     for ax, draw in zip(upper.subplots(1, len(panels)), panels, strict=True):
         draw(ax, result)

@@ -44,7 +44,7 @@ def draw_xi(ax: Axes, result: IndependenceResult) -> None:
     for colour, name, members in _groups(steps):
         shown = tested[members][_one_per_cell(tested[members], xi[tested[members]])]
         label = f"{np.count_nonzero(members):,} {name}" if colour != NOT_FOUND else None
-        size = _dot_size(np.count_nonzero(members))
+        size = _dot_size(int(members.sum()))
         ax.plot(shown, xi[shown], **dots(colour, size), label=label, rasterized=shown.size > 1000)
 
     first, *later = thresholds

@@ -4,6 +4,7 @@ import datetime
 import numbers
 from collections.abc import Callable
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 from matplotlib import dates
@@ -17,6 +18,7 @@ from .thresholds import steps_of, xi_thresholds
 
 _LARGEST = 1e150  # Matplotlib's ticks overflow well before float64 does
 _MOST_LABELS = 8
+_SLANTED: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
 _SECONDS_IN = {"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
 _NOT_FOUND = "#7d8794"  # darker than in the crowded plots
 
@@ -49,14 +51,16 @@ class Strongest:
     def draw(self, ax: Axes, index: int) -> None:
         x, y, step = self._x, self._values[index].astype(np.float64), self._steps[index]
         colour = (_NOT_FOUND, FOUND, FOUND_LATER)[min(step, 2)]
-        style = dots(colour, float(np.interp(x.size, [50, 1000], [4.5, 2.2]))) | {"alpha": 0.85}
+        style = dots(colour, float(np.interp(x.size, [50, 1000], [4.5, 2.2])))
+        style["alpha"] = 0.85
         placed = ~np.isnan(x) & ~np.isnan(y)
         finite = placed & (np.abs(y) <= _LARGEST)
         ax.plot(x[finite], y[finite], **style)
+        style.update(markersize=6, clip_on=False, transform=ax.get_xaxis_transform())
         for edge, marker, beyond in [(0, "v", y < -_LARGEST), (1, "^", y > _LARGEST)]:
             if (at := x[placed & beyond]).size:
-                on_edge = {"marker": marker, "markersize": 6, "clip_on": False}
-                ax.plot(at, [edge] * at.size, **style | on_edge, transform=ax.get_xaxis_transform())
+                style["marker"] = marker
+                ax.plot(at, [edge] * at.size, **style)
 
         remarks = [f"ξ = {self._xi[index]:.2f}"] + ["not found"] * int(step == 0)
         if not placed.all():
@@ -72,8 +76,7 @@ class Strongest:
             ticks = range(0, len(self._categories), -(-len(self._categories) // _MOST_LABELS))
             labels = [self._spell(shortened(self._categories[tick], 13)) for tick in ticks]
             crowded = len(labels) * max(map(len, labels)) > 28
-            slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-            ax.set_xticks(ticks, labels, **slant, **VERBATIM)
+            ax.set_xticks(ticks, labels, **(_SLANTED if crowded else {}), **VERBATIM)
         elif self._x.dtype.kind == "M":
             locator = dates.AutoDateLocator(minticks=2, maxticks=6)
             ax.xaxis.set_major_locator(locator)

@@ -1,6 +1,7 @@
 """Critical values on the scale of ξ, and the step at which a ξ passes them."""
 
 import bisect
+from typing import cast
 
 import numpy as np
 
@@ -16,7 +17,8 @@ def xi_thresholds(result: IndependenceResult) -> np.ndarray:
     critical_values = [result.critical_value]
     if isinstance(result, StepdownResult):
         critical_values = to_host(result.critical_values).tolist()
-    return np.array([_threshold(result.method, value, result.n) for value in critical_values])
+    method = cast(methods.Method, result.method)
+    return np.array([_threshold(method, value, result.n) for value in critical_values])
 
 
 def steps_of(xi: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
