@@ -10,7 +10,7 @@ import pytest
 
 import hdindep_gpu as hd
 from hdindep_gpu._files.formats.text import decoding, splitting
-from hdindep_gpu._files.grid import assembly, numbers
+from hdindep_gpu._files.grid import assembly, growing, numbers
 from hdindep_gpu._files.grid.cells import Cells
 
 IDS = [
@@ -110,6 +110,7 @@ def test_round_trip(write, monkeypatch, seed):
     content, options, (x, y, names) = random_case(rng)
     monkeypatch.setattr(decoding, "CHUNK_BYTES", pick(rng, [5, 64, 2**20]))
     monkeypatch.setattr(assembly, "_CELLS_WORTH_COMPILING", pick(rng, [0, 2**22]))
+    monkeypatch.setattr(growing, "_RESERVED_CELLS", pick(rng, [10, 2**20, 2**58]))
     data = hd.read(write(content), **options)
     assert data.names.tolist() == names
     np.testing.assert_array_equal(data.x, x)

@@ -2,14 +2,17 @@
 
 import numpy as np
 
-_RESERVED_CELLS = 2**26
+_RESERVED_CELLS = 2**28  # growing past them is slow, because NumPy zeroes the new part
 
 
 class GrowingMatrix:
     """Reserves far more than it needs, since a page costs nothing until it is written to."""
 
     def __init__(self, width: int) -> None:
-        self._values = np.empty((_RESERVED_CELLS // width, width))
+        try:
+            self._values = np.empty((_RESERVED_CELLS // width, width))
+        except MemoryError:  # a small machine, or a limit on the address space
+            self._values = np.empty((0, width))
         self.height = 0
 
     def append(self, rows: np.ndarray) -> None:

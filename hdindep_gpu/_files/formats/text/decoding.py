@@ -12,7 +12,7 @@ from ... import limits
 from ...wording import quote, size
 from ..streams import Stream
 
-CHUNK_BYTES = 2**21
+CHUNK_BYTES = 2**22
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
