@@ -9,20 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..timing import print_table
-from .measure import LARGEST_DIRECT_P, METHODS, Cell
-from .rounds import Values, grid, name, simulate
-
-TITLES = {"size": "Size", "fwer": "Family-wise error rate", "power": "Power"}
-
-
-def row(cell: Cell, quantity: str, rounds: list[Values]) -> list[str]:
-    """Each method's mean, with its standard error in units of the last digit."""
-    runs = np.array([np.hstack([one[f"{quantity} {m}"] for one in rounds]) for m in METHODS])
-    errors = runs.std(axis=1) / np.sqrt(max(1, runs.shape[1] - 1))
-    figures = [f"{a:.3f} ({1000 * e:.0f})" for a, e in zip(runs.mean(axis=1), errors, strict=True)]
-    count = f"{runs.shape[1]:,}" + "\\*" * (cell.p > LARGEST_DIRECT_P and not cell.file)
-    return [cell.design, str(cell.n), f"{cell.p:,}", count, *figures]
+from .rounds import grid, name, simulate
+from .tables import Runs, print_tables
 
 
 def main() -> None:
@@ -34,13 +22,11 @@ def main() -> None:
     args = parser.parse_args()
     cells, rounds = list(grid(args.files)), range(args.rounds)
     finished = simulate([(cell, i) for i in rounds for cell in cells], args.journal, args.workers)
-    for quantity, title in TITLES.items():
-        print(f"\n### {title}\n")
-        measured = [cell for cell in cells if f"{quantity} holm" in finished[name(cell, 0)]]
-        print_table(
-            ["Variables", "n", "p", "Runs", *(f"`{method}`" for method in METHODS)],
-            (row(cell, quantity, [finished[name(cell, i)] for i in rounds]) for cell in measured),
-        )
+    runs: Runs = {}
+    for cell in cells:
+        parts = [finished[name(cell, i)] for i in rounds]
+        runs[cell] = {key: np.hstack([part[key] for part in parts]) for key in parts[0]}
+    print_tables(runs)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
-"""The benchmark of error rates shares passes between methods, and must still measure `stepdown`."""
+"""The benchmark of error rates measures `stepdown` itself, and notices a missed target."""
 
 import numpy as np
 import pytest
 
 import hdindep_gpu as hd
 from benchmarks.error_rates import designs, measure
+from benchmarks.error_rates.measure import Cell
+from benchmarks.error_rates.tables import missed_targets
 from tests.helpers import assert_same_answer
 
 
@@ -17,3 +19,20 @@ def test_shared_passes_give_the_results_of_stepdown(monkeypatch):
         options = {"method": method, "axis": 1, "n_resamples": measure.B, "rng": 3}
         assert_same_answer(found, hd.stepdown(x, mixed, **options))
         assert null.pvalue == hd.independence_test(x, y, **options).pvalue
+
+
+@pytest.mark.parametrize(
+    ("key", "n", "rejections", "is_missed"),
+    [
+        ("size holm", 24, 70, False),
+        ("size holm", 24, 71, True),
+        ("fwer holm", 48, 0, False),
+        ("size calibrated", 48, 18, False),
+        ("size calibrated", 48, 17, True),
+        ("fwer calibrated", 48, 83, True),
+        ("size calibrated", 24, 0, False),
+    ],
+)
+def test_a_target_is_missed_beyond_three_standard_errors(key, n, rejections, is_missed):
+    runs = {Cell("independent", n, 10): {key: np.arange(1000) < rejections}}
+    assert len(list(missed_targets(runs))) == is_missed
