@@ -71,7 +71,7 @@ class _BlasLimit:
     def held(self) -> Iterator[None]:
         with self._lock:
             if self._holders == 0:
-                self._restore.enter_context(_blas().limit(limits=1))
+                self._restore.enter_context(blas_libraries().limit(limits=1))
             self._holders += 1
         try:
             yield
@@ -83,7 +83,7 @@ class _BlasLimit:
 
 
 @cache
-def _blas() -> ThreadpoolController:
+def blas_libraries() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")  # the search takes milliseconds
 
 

@@ -1,17 +1,20 @@
 """The draws ε·Â of a tile, made a few rows at a time and screened while they are in cache."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from ..._math import blocks
 from ..._math.plan import Bootstrap
 from ..._math.staircases import Staircases
+from ..threads import blas_libraries
 
 _LINE = 16  # float32 values in a cache line
 _PANEL = 64
 _MOST_BLOCKS_IN_PANELS = 60
 _MOST_BYTES = 2**25
+_AVX512_KERNELS = ("SkylakeX", "Cooperlake", "SapphireRapids")  # as OpenBLAS names them
 
 
 class Product:
@@ -19,9 +22,9 @@ class Product:
         n_resamples, m = bootstrap.multipliers.shape
         self._studentise = bootstrap.studentise
         self._n_resamples = n_resamples
-        # BLAS is a tenth faster when every row of draws fills whole cache lines. With few blocks
-        # it is a third faster again on narrow panels, small enough that it need not pack them.
-        width = _PANEL if m <= _MOST_BLOCKS_IN_PANELS else n_resamples + -n_resamples % _LINE
+        # BLAS is a tenth faster when every row of draws fills whole cache lines.
+        in_panels = m <= _MOST_BLOCKS_IN_PANELS and _panels_pay()
+        width = _PANEL if in_panels else n_resamples + -n_resamples % _LINE
         padded = np.pad(bootstrap.multipliers, ((0, -n_resamples % width), (0, 0)))
         self._panels = _aligned_empty(padded.size).reshape(-1, m, width)
         self._panels[...] = padded.reshape(-1, width, m).mT
@@ -62,6 +65,15 @@ class Product:
         return Staircases.from_candidates(
             draw[by_draw], variation, np.concatenate(heights)[by_draw]
         )
+
+
+@cache
+def _panels_pay() -> bool:
+    """With AVX-512, OpenBLAS does not pack small matrices, and narrow panels are a third faster.
+
+    With AVX2 it packs every panel anew, and they are a tenth slower.
+    """
+    return any(blas.get("architecture") in _AVX512_KERNELS for blas in blas_libraries().info())
 
 
 def _aligned_empty(size: int) -> np.ndarray:
