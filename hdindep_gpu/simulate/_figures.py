@@ -9,6 +9,7 @@ from typing import Any
 from .._atomic import atomic_path
 from .._extras import require
 from .._math.blocks import optimal_block_size
+from .._present.text import counted
 from ._models import MODELS
 
 Row = dict[str, Any]
@@ -75,9 +76,10 @@ def _rates_figure(rows: Sequence[Row], along: str) -> Any:
     lines = {line.get_label(): line for axes in grid.flat for line in axes.lines}
     handles = [lines[test] for test in _STYLES if test in lines]
     figure.legend(handles=handles, loc="outside lower center", ncols=5, frameon=False, fontsize=9)
+    first = rows[0]
     figure.suptitle(
-        "{runs:,} runs a point, B = {n_resamples}, α = {alpha:g} (dotted). "
-        "Bars: ± 2 Monte Carlo errors.".format(**rows[0]),
+        f"{counted(first['runs'], 'run')} a point, B = {first['n_resamples']}, "
+        f"α = {first['alpha']:g} (dotted). Bars: ± 2 Monte Carlo errors.",
         fontsize=9,
     )
     return figure

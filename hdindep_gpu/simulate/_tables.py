@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .._atomic import atomic_path
+from .._present.text import counted
 
 Row = dict[str, Any]
 
@@ -43,8 +44,13 @@ def format_rows(rows: Sequence[Row]) -> str:
     table += [[*line, *(found.get(test, "") for test in tests)] for line, found in rates.items()]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = ["  ".join(map(str.rjust, entries, widths)).rstrip() for entries in table]
-    lines.append(
-        f"Rejection rates at alpha = {rows[0]['alpha']:g} in {rows[0]['runs']:,} runs, with Monte "
-        f"Carlo errors of at most {max(row['mc_error'] for row in rows):.3f}."
-    )
-    return "\n".join(lines)
+    return "\n".join([*lines, _precision(rows)])
+
+
+def _precision(rows: Sequence[Row]) -> str:
+    runs, error = rows[0]["runs"], max(row["mc_error"] for row in rows)
+    rates = f"Rejection rates at alpha = {rows[0]['alpha']:g} in {counted(runs, 'run')}"
+    if error > 0:
+        return f"{rates}, with Monte Carlo errors of at most {error:.2g}."
+    # Every rate is 0 or 1, where the standard error vanishes but the uncertainty does not.
+    return f"{rates}, each within {1 - 0.05 ** (1 / runs):.2g} of the truth at 95% confidence."
