@@ -9,11 +9,11 @@ import numpy as np
 from .._files import Dataset
 from .._math.coefficient import CONSTANT, MISSING
 from .._planning import plan_ranks
-from .._present.text import counted
 from .._scan import scan
 from .._settings import Resources, Settings
 from .._sources import as_predictor, as_source
 from .._version import __version__
+from .._wording import count
 from .summary import listed
 
 
@@ -44,12 +44,12 @@ def dry_run(data: Dataset, keywords: dict[str, Any], as_json: bool, warned: Sequ
         print(json.dumps(summary, indent=2))
         return
 
-    print(f"n = {counted(n, 'observation')}, p = {counted(variation.size, 'variable')}.")
+    print(f"n = {count(n, 'observation')}, p = {count(variation.size, 'variable')}.")
     if n_dropped:
-        print(f"X is missing for {counted(n_dropped, 'more observation')}.")
+        print(f"X is missing for {count(n_dropped, 'more observation')}.")
     for positions, what in [(constant, "Constant"), (incomplete, "With missing values")]:
         if positions.size:
-            number, names = counted(positions.size, "variable"), listed(data.names, positions)
+            number, names = count(positions.size, "variable"), listed(data.names, positions)
             print(f"{what}, and so not tested: {number} ({names}).")
     if stops:
         print("A run stops at missing values, unless you add --nan-policy omit or impute.")

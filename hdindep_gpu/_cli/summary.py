@@ -8,12 +8,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._files.wording import quote
 from .._math.arrays import to_host
 from .._present import text
 from .._present.table import result_columns
 from .._results import StepdownResult
 from .._version import __version__
+from .._wording import count, quote
 
 _STRONGEST, _LISTED = 10, 5
 _FIELDS = (
@@ -60,7 +60,7 @@ class RunSummary:
             procedure = "Benjamini-" + {"bh": "Hochberg", "by": "Yekutieli"}[self.fdr]
             lines.append(
                 f"At a false discovery rate of {self.result.alpha:g} ({procedure}): "
-                f"{text.counted(self._n_discoveries(), 'variable')}."
+                f"{count(self._n_discoveries(), 'variable')}."
             )
         return lines
 

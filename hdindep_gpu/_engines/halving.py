@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from .._math.arrays import Array
 from .._sources import Tile
+from .._wording import count
 from .base import Result
 
 
@@ -36,7 +37,7 @@ def map_halving(
         width = failed.stop - failed.start
         if width <= narrowest:
             raise MemoryError(
-                f"Memory ran out even for a tile of {width:,} variable{'s' * (width > 1)} "
+                f"Memory ran out even for a tile of {count(width, 'variable')} "
                 f"({shortage}): free some on the GPU, or set the device to 'cpu'."
             )
         queue.narrow(-(-width // 2))
@@ -78,9 +79,9 @@ class _Queue:
         self._source = source
         self._width = sys.maxsize
 
-    def fill(self, count: int) -> bool:
-        """Hold `count` tiles if the source has them. False when none is left."""
-        while len(self.unfinished) < count and (tile := next(self._source, None)):
+    def fill(self, n_tiles: int) -> bool:
+        """Hold `n_tiles` tiles if the source has them. False when none is left."""
+        while len(self.unfinished) < n_tiles and (tile := next(self._source, None)):
             self.unfinished.extend(self._cut(tile._replace(read=_once(tile.read))))
         return bool(self.unfinished)
 

@@ -4,7 +4,7 @@ import functools
 import os
 from pathlib import Path
 
-from .wording import size
+from .._wording import size
 
 LINE_BYTES = 256 * 2**20
 COLUMNS = 20_000_000

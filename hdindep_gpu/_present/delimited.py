@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._warn import warn
-from .text import counted
+from .._wording import count
 
 _ROWS_AT_ONCE = 2**16
 _FORMULA = r"^[\t\r]|^\s*[-+=@＝＋－＠]"
@@ -27,14 +27,14 @@ def write(table: pa.Table, path: Path, delimiter: str, compress: bool = False) -
     with path.open("wb") as raw, gzip.GzipFile("", "wb", 3, raw, 0) if compress else raw as file:
         file.write(f"{delimiter.join(table.column_names)}\n".encode())
         for batch in table.to_batches(_ROWS_AT_ONCE):
-            names, count = _marked_as_text(batch.column(0).cast(pa.string()))
-            n_marked += count
+            names, marked = _marked_as_text(batch.column(0).cast(pa.string()))
+            n_marked += marked
             results = _formatted_results(batch.columns[1:], delimiter)
             lines = pc.binary_join_element_wise(_quoted(names, delimiter), results, delimiter)
             file.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])
     if n_marked:
         warn(
-            f"The table has {counted(n_marked, 'name')} with an apostrophe put in front, so that "
+            f"The table has {count(n_marked, 'name')} with an apostrophe put in front, so that "
             "a spreadsheet does not see a formula. Parquet and xlsx keep every name as it is."
         )
 

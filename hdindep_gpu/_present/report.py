@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 from .._atomic import atomic_path
 from .._results import StepdownResult
 from .._version import __version__
+from .._wording import count
 from . import text
 from .plots.layout import panels_of
 from .plots.strongest import Strongest
@@ -102,7 +103,7 @@ def _meaning(result: StepdownResult) -> str:
     if not result.reject:
         return (
             "That does not show that they are independent of X: a weak dependence can go "
-            f"unnoticed in {text.counted(result.n, 'observation')}."
+            f"unnoticed in {count(result.n, 'observation')}."
         )
     return (
         f"The test is set to keep the chance of even one false finding to {100 * result.alpha:g}%, "

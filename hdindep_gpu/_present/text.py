@@ -6,6 +6,7 @@ import numpy as np
 
 from .._math.arrays import to_host
 from .._results import IndependenceResult, StepdownResult
+from .._wording import count
 from .table import result_columns
 
 _WIDE_RANGE = 0.1  # as a share of the selection
@@ -19,16 +20,12 @@ def describe(result: IndependenceResult) -> str:
     return "\n".join(lines)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def n_rejected(result: StepdownResult) -> int:
     return int(np.count_nonzero(to_host(result.rejected)))
 
 
 def decision(result: IndependenceResult) -> str:
-    tested, level = counted(result.n_tested, "variable"), f"alpha = {result.alpha:g}"
+    tested, level = count(result.n_tested, "variable"), f"alpha = {result.alpha:g}"
     if not result.reject:
         return f"No evidence that any of {tested} depends on X ({level})."
     if not isinstance(result, StepdownResult):
@@ -45,15 +42,13 @@ def global_test(result: IndependenceResult) -> str:
 
 
 def data_used(result: IndependenceResult) -> list[str]:
-    lines = [f"n = {counted(result.n, 'observation')}, p = {counted(result.p, 'variable')}."]
+    lines = [f"n = {count(result.n, 'observation')}, p = {count(result.p, 'variable')}."]
     if result.n_dropped:
-        lines.append(f"Dropped: {counted(result.n_dropped, 'observation')} with missing X.")
+        lines.append(f"Dropped: {count(result.n_dropped, 'observation')} with missing X.")
     if constant := result.p - result.n_tested - result._n_incomplete:
-        lines.append(f"Not tested: {counted(constant, 'constant variable')}.")
+        lines.append(f"Not tested: {count(constant, 'constant variable')}.")
     if result._n_incomplete:
-        lines.append(
-            f"Not tested: {counted(result._n_incomplete, 'variable')} with missing values."
-        )
+        lines.append(f"Not tested: {count(result._n_incomplete, 'variable')} with missing values.")
     return lines
 
 
@@ -88,8 +83,8 @@ def monte_carlo_error(result: StepdownResult) -> list[str]:
     return lines
 
 
-def strongest_variables(result: StepdownResult, count: int) -> list[str]:
-    top = result_columns(result, count=min(count, result.n_tested))
+def strongest_variables(result: StepdownResult, most: int) -> list[str]:
+    top = result_columns(result, count=min(most, result.n_tested))
     names = [_printable(name) for name in top["variable"]]
     width = max(len("variable"), *map(len, names))
     lines = [f"{'variable':<{width}}  {'xi':>6}  {'p-value':>9}  {'adjusted':>9}  rejected"]

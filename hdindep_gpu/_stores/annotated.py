@@ -7,8 +7,8 @@ import numpy as np
 
 from .._extras import require
 from .._files.dataset import Matrix
-from .._files.wording import quote
 from .._sources.labelled import Columns, no_such_layer
+from .._wording import quote
 from .containers import Container, is_array, join
 
 

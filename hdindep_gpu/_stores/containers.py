@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from .._extras import require
-from .._files.wording import listing, quote, suggestion
 from .._sources.compressed import StoredSparse
 from .._sources.stored import StoredArray, pickled, refuse_pickles, unreadable
 from .._warn import warn
+from .._wording import listing, quote, suggestion
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # after a user block, such as MATLAB's

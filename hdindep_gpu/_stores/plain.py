@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._files.dataset import Matrix
-from .._files.wording import listing, quote
 from .._sources.labelled import Columns
+from .._wording import listing, quote
 from .containers import Container, is_array, join
 
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._files.dataset import Matrix
-from .._files.wording import listing
 from .._sources.stored import unreadable
+from .._wording import listing
 from .containers import Container, join
 
 _MATRIX = re.compile(r"(?!\._)(.*)matrix\.mtx(\.gz)?")  # GEO puts the sample's name in front

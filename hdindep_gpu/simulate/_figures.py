@@ -9,7 +9,7 @@ from typing import Any
 from .._atomic import atomic_path
 from .._extras import require
 from .._math.blocks import optimal_block_size
-from .._present.text import counted
+from .._wording import count
 from ._models import MODELS
 
 Row = dict[str, Any]
@@ -78,7 +78,7 @@ def _rates_figure(rows: Sequence[Row], along: str) -> Any:
     figure.legend(handles=handles, loc="outside lower center", ncols=5, frameon=False, fontsize=9)
     first = rows[0]
     figure.suptitle(
-        f"{counted(first['runs'], 'run')} a point, B = {first['n_resamples']}, "
+        f"{count(first['runs'], 'run')} a point, B = {first['n_resamples']}, "
         f"α = {first['alpha']:g} (dotted). Bars: ± 2 Monte Carlo errors.",
         fontsize=9,
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .._atomic import atomic_path
-from .._present.text import counted
+from .._wording import count
 
 Row = dict[str, Any]
 
@@ -49,7 +49,7 @@ def format_rows(rows: Sequence[Row]) -> str:
 
 def _precision(rows: Sequence[Row]) -> str:
     runs, error = rows[0]["runs"], max(row["mc_error"] for row in rows)
-    rates = f"Rejection rates at alpha = {rows[0]['alpha']:g} in {counted(runs, 'run')}"
+    rates = f"Rejection rates at alpha = {rows[0]['alpha']:g} in {count(runs, 'run')}"
     if error > 0:
         return f"{rates}, with Monte Carlo errors of at most {error:.2g}."
     # Every rate is 0 or 1, where the standard error vanishes but the uncertainty does not.

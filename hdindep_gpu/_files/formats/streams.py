@@ -17,8 +17,8 @@ from typing import IO, Any
 import pyarrow as pa
 
 from ..._progress import progress_bar
+from ..._wording import count, listing, size
 from .. import limits
-from ..wording import count, listing, size
 
 STANDARD_INPUT = "-"
 ARCHIVE_ERRORS = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._extras import require
+from ..._wording import listing, quote, size
 from .. import limits
 from ..grid import names
 from ..grid.assembly import Job, assemble
@@ -15,7 +16,6 @@ from ..grid.cells import Rows
 from ..grid.numbers import find_decimal_mark, looks_numeric
 from ..grid.preview import SAMPLED_COLUMNS
 from ..grid.table import Table, spell
-from ..wording import listing, quote, size
 from .streams import ARCHIVE_ERRORS, damaged
 
 Grid = list[list[Any]]

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..._wording import count, quote
 from .. import limits
 from ..options import ReadOptions
-from ..wording import count, quote
 from . import names
 from .cells import Rows
 from .growing import GrowingMatrix

@@ -8,8 +8,8 @@ from itertools import pairwise, takewhile
 import numpy as np
 import pyarrow as pa
 
+from ..._wording import count, quote
 from ..options import ReadOptions
-from ..wording import count, quote
 from . import names
 from .preview import Body, Line
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..wording import quote
+from ..._wording import quote
 from .cells import Cells
 
 # Missing anywhere. The further spellings could be the label of a category.

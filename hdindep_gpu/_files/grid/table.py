@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from ..wording import quote
+from ..._wording import quote
 from . import names
 from .numbers import EXACT_INTEGERS, NumberStyle
 

@@ -5,9 +5,9 @@ from collections import Counter
 
 import numpy as np
 
+from ..._wording import quote
 from ..grid import names
 from ..grid.numbers import matches
-from ..wording import quote
 from .survey import Survey
 
 _SAMPLED = 200

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ..._wording import count, listing, quote, suggestion
 from ..dataset import Dataset, Matrix
 from ..grid import names
 from ..options import DIRECTIONS, ReadOptions
 from ..predictor.sample_sheet import Join, SampleSheet, unmatched_note
 from ..predictor.values import RawX, interpret, order_as_x
-from ..wording import count, listing, quote, suggestion
 
 
 def to_dataset(matrix: Matrix, options: ReadOptions, name: str) -> Dataset:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
+from ..._wording import count, listing, quote
 from ..dataset import Dataset
 from ..grid import names
 from ..grid.numbers import EXACT_INTEGERS, exact_ranks, matches
@@ -13,7 +14,6 @@ from ..options import ReadOptions
 from ..predictor.embedded import UnclearNumberError
 from ..predictor.sample_sheet import SampleSheet, unmatched_note
 from ..predictor.values import RawX, interpret, order_as_x
-from ..wording import count, listing, quote
 from .identifiers import set_labels_aside
 from .orientation import Orientation, ask_for_x, orient
 from .survey import Survey

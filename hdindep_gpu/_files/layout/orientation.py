@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._wording import count, listing, quote, suggestion
 from ..grid import names
 from ..grid.numbers import looks_numeric
 from ..options import ReadOptions
 from ..predictor.sample_sheet import Join, SampleSheet
 from ..predictor.values import RawX, interpret
-from ..wording import count, listing, quote, suggestion
 from .survey import Survey
 
 _SAMPLED = 500

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ..._wording import count, listing, quote, suggestion
 from ..grid import names
 from ..grid.assembly import is_footnote
 from ..grid.numbers import looks_numeric, matches
 from ..grid.table import Table
 from ..options import ReadOptions
-from ..wording import count, listing, quote, suggestion
 
 _STRAY_NUMBERS = 0.1  # the share that a column of text may have: Excel turns some genes into dates
 

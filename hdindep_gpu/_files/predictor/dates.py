@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._wording import quote
 from ..options import DATE_ORDERS
-from ..wording import quote
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),

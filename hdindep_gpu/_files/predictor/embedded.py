@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..wording import quote
+from ..._wording import quote
 
 _NUMBER = re.compile(
     r"""(

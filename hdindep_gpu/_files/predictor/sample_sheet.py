@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..._wording import count, listing, quote, suggestion
 from ..dataset import Matrix
 from ..formats import load
 from ..formats.columnar import from_columns
@@ -17,7 +18,6 @@ from ..grid.assembly import Job
 from ..grid.numbers import matches
 from ..grid.table import Table
 from ..options import ReadOptions
-from ..wording import count, listing, quote, suggestion
 from .values import RawX
 
 

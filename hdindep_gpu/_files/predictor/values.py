@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._wording import count, listing, quote
 from ..grid import names
 from ..grid.cells import Cells
 from ..grid.numbers import (
@@ -21,7 +22,6 @@ from ..grid.numbers import (
     parse,
 )
 from ..options import ReadOptions
-from ..wording import count, listing, quote
 from .dates import looks_like_time, parse_times
 from .embedded import header_numbers, shared_form
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 
+from ...._wording import quote
 from ...grid.assembly import Job, assemble
 from ...grid.preview import COMMENT
 from ...grid.table import Table
 from ...options import DELIMITER_NAMES
-from ...wording import quote
 from ..streams import Stream
 from . import genomics
 from .decoding import Chunk, Decoder

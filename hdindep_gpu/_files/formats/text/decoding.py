@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._wording import quote, size
 from ... import limits
-from ...wording import quote, size
 from ..streams import Stream
 
 CHUNK_BYTES = 2**22

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 
+from ...._wording import count
 from ...grid.assembly import Job
 from ...grid.table import Table
-from ...wording import count
 from ..streams import damaged
 from .decoding import Chunk
 

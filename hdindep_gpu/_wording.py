@@ -1,4 +1,4 @@
-"""Pieces of the sentences that notes and errors are made of."""
+"""Pieces of the sentences that summaries, notes and errors are made of."""
 
 import difflib
 from collections.abc import Sequence
