@@ -19,6 +19,7 @@ test: .venv-test/installed
 lint: .venv-test/installed
 	$(DEV)/ruff check .
 	$(DEV)/ruff format --check .
+	$(DEV)/lint-imports
 	$(DEV)/mypy
 
 docs: .venv-test/installed

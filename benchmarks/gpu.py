@@ -9,10 +9,12 @@ import hdindep_gpu as hd
 from hdindep_gpu._engines.cuda import devices
 from hdindep_gpu._engines.cuda.gpu import Gpu, send
 from hdindep_gpu._engines.cuda.launch import RankKernel
-from hdindep_gpu._math.arrays import Array, to_host
-from hdindep_gpu._planning import plan_test
-from hdindep_gpu._settings import Resources, Settings
-from hdindep_gpu._sources import as_predictor, as_source
+from hdindep_gpu._engines.resources import Resources
+from hdindep_gpu._methods import METHODS
+from hdindep_gpu._methods.planning import plan_test
+from hdindep_gpu._methods.settings import Settings
+from hdindep_gpu._sources import as_design, as_source
+from hdindep_gpu._util.arrays import Array, to_host
 
 from .timing import hardware, print_table, side_by_side
 
@@ -52,7 +54,7 @@ def whole_runs(gpu: Gpu, x: np.ndarray, y: np.ndarray) -> Iterator[tuple[str, st
 
 
 def stages(gpu: Gpu, x: np.ndarray, y: np.ndarray) -> Iterator[tuple[str, str, str]]:
-    plan = plan_test(as_predictor(x, as_source(y)), Settings(seed=0))
+    plan = plan_test(METHODS["bmb1"], as_design(x, as_source(y), "raise")[0], Settings(seed=0))
     pinned = gpu.pinned(y.T.shape, y.dtype)
     pinned[...] = y.T
     tile, multipliers = gpu.upload(pinned), send(gpu, plan.bootstrap.multipliers)

@@ -17,8 +17,8 @@ from scipy.stats import chatterjeexi
 from threadpoolctl import threadpool_limits
 
 import hdindep_gpu as hd
-from hdindep_gpu._engines.threads import available_cores
 from hdindep_gpu._math.blocks import block_count
+from hdindep_gpu._util.machine import available_cores
 
 from .timing import hardware, print_table, side_by_side
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from hdindep_gpu._engines.threads import available_cores
+from hdindep_gpu._util.machine import available_cores
 
 
 def side_by_side(*functions: Callable[[], object], repeats: int = 5) -> list[float]:

@@ -1,10 +1,10 @@
 """Which of millions of variables depend on X? Chatterjee's ξ with family-wise error control."""
 
 from ._api import independence_test, stepdown, xi
-from ._files import Dataset, read
 from ._math.blocks import optimal_block_size
-from ._pvalue import xi_pvalue
-from ._results import IndependenceResult, StepdownResult
+from ._math.pvalue import xi_pvalue
+from ._read import Dataset, read
+from ._results.result import IndependenceResult, StepdownResult
 from ._version import __version__
 
 __all__ = [

@@ -6,23 +6,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ._inference import Inference
-from ._math.arrays import Array
-from ._math.coefficient import xi_from_variation
-from ._math.methods import Method
-from ._planning import plan_ranks, plan_test
-from ._results import IndependenceResult, StepdownResult
+from ._engines.resources import EngineName, Resources
+from ._math.coefficient import xi_or_nan
+from ._methods import method_named
+from ._methods.inference import infer
+from ._methods.planning import plan_ranks
+from ._methods.settings import NanPolicy, RandomSource, Settings, seed_from
+from ._results.result import IndependenceResult, StepdownResult
 from ._scan import scan, scan_corrected
-from ._settings import (
-    EngineName,
-    NanPolicy,
-    RandomSource,
-    Resources,
-    Settings,
-    check_choice,
-    seed_from,
-)
-from ._sources import Source, as_predictor, as_source
+from ._sources import Source, as_design, as_source
+from ._util.arrays import Array
+from ._util.checks import check_choice
 
 
 def xi(
@@ -72,19 +66,19 @@ def xi(
     resources = Resources(
         device=device, engine=engine, workers=workers, max_memory=max_memory, progress=progress
     )
-    source = _source(y, axis, layer)
-    plan = plan_ranks(as_predictor(x, source), settings)
+    design, source = as_design(x, _source(y, axis, layer), nan_policy)
+    plan = plan_ranks(design, settings)
     if ties == "corrected":
         return source.export(scan_corrected(source, plan, resources, nan_policy == "raise"))
     variation = scan(source, plan, resources, nan_policy == "raise").summary.variation
-    return source.export(np.where(variation > 0, xi_from_variation(variation, plan.n), np.nan))
+    return source.export(xi_or_nan(variation, plan.n))
 
 
 def independence_test(
     x: Any,
     y: Any,
     *,
-    method: Method = "bmb1",
+    method: str = "bmb1",
     alpha: float = 0.05,
     n_resamples: int = 999,
     block_size: int | None = None,
@@ -166,14 +160,26 @@ def independence_test(
     >>> result.reject, result.pvalue
     (True, 0.001)
     """
-    return _infer(**locals()).independence_result()
+    settings = Settings(
+        seed=seed_from(rng),
+        alpha=alpha,
+        n_resamples=n_resamples,
+        block_size=block_size,
+        multipliers=multipliers,
+        nan_policy=nan_policy,
+    )
+    resources = Resources(
+        device=device, engine=engine, workers=workers, max_memory=max_memory, progress=progress
+    )
+    design, source = as_design(x, _source(y, axis, layer, names), nan_policy)
+    return infer(method_named(method), design, source, settings, resources).independence_result()
 
 
 def stepdown(
     x: Any,
     y: Any,
     *,
-    method: Method = "bmb1",
+    method: str = "bmb1",
     alpha: float = 0.05,
     n_resamples: int = 999,
     block_size: int | None = None,
@@ -209,19 +215,19 @@ def stepdown(
     >>> np.flatnonzero(hd.stepdown(x, y, rng=0).rejected)
     array([ 7, 40])
     """
-    return _infer(**locals()).stepdown_result()
-
-
-def _infer(
-    x: Any, y: Any, axis: int, names: Any, layer: str | None, rng: RandomSource, **options: Any
-) -> Inference:
-    resources = Resources(**{name: options.pop(name) for name in Resources.__annotations__})
-    settings = Settings(seed=seed_from(rng), **options)
-    source = _source(y, axis, layer, names)
-    predictor = as_predictor(x, source)
-    plan = plan_test(predictor, settings)
-    result = scan(source, plan, resources, settings.nan_policy == "raise")
-    return Inference(predictor, source, settings, plan, result)
+    settings = Settings(
+        seed=seed_from(rng),
+        alpha=alpha,
+        n_resamples=n_resamples,
+        block_size=block_size,
+        multipliers=multipliers,
+        nan_policy=nan_policy,
+    )
+    resources = Resources(
+        device=device, engine=engine, workers=workers, max_memory=max_memory, progress=progress
+    )
+    design, source = as_design(x, _source(y, axis, layer, names), nan_policy)
+    return infer(method_named(method), design, source, settings, resources).stepdown_result()
 
 
 def _source(y: Any, axis: int, layer: str | None, names: Any = None) -> Source:

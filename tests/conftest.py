@@ -12,7 +12,7 @@ import pytest
 from hypothesis import settings
 
 import hdindep_gpu as hd
-from hdindep_gpu._math.arrays import to_host
+from hdindep_gpu._util.arrays import to_host
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

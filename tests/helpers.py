@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hdindep_gpu._math.arrays import to_host
+from hdindep_gpu._util.arrays import to_host
 
 
 def graded_signals(n, p, correlation=0.0, seed=0, strongest=1.5):

@@ -9,14 +9,16 @@ import numpy as np
 from scipy import stats
 
 import hdindep_gpu as hd
-from hdindep_gpu._planning import plan_test
-from hdindep_gpu._settings import Settings
-from hdindep_gpu._sources import as_predictor, as_source
+from hdindep_gpu._methods import METHODS
+from hdindep_gpu._methods.planning import plan_test
+from hdindep_gpu._methods.settings import Settings
+from hdindep_gpu._sources import as_design, as_source
 
 
-def plan_for(x, seed=0, **settings):
-    source = as_source(np.zeros(len(x)))
-    return plan_test(as_predictor(x, source), Settings(seed=seed, **settings))
+def plan_for(x, seed=0, method="bmb1", **options):
+    settings = Settings(seed=seed, **options)
+    design, _ = as_design(x, as_source(np.zeros(len(x))), settings.nan_policy)
+    return plan_test(METHODS[method], design, settings)
 
 
 def ranks(values, priorities):

@@ -12,13 +12,14 @@ from numpy.random import Generator
 
 import hdindep_gpu as hd
 from hdindep_gpu._engines import choose_engine
-from hdindep_gpu._inference import Inference
-from hdindep_gpu._math import methods
+from hdindep_gpu._engines.resources import Resources
 from hdindep_gpu._math.null import null_of
-from hdindep_gpu._planning import plan_test
+from hdindep_gpu._methods import method_named
+from hdindep_gpu._methods.inference import Inference
+from hdindep_gpu._methods.planning import plan_test
+from hdindep_gpu._methods.settings import Settings
 from hdindep_gpu._scan import Scan
-from hdindep_gpu._settings import Resources, Settings
-from hdindep_gpu._sources import as_predictor, as_source
+from hdindep_gpu._sources import as_design, as_source
 
 from .designs import ALPHA, draw
 
@@ -61,12 +62,11 @@ def stepdowns(x: np.ndarray, y: np.ndarray, dependent: np.ndarray | None, seed: 
 
     These are the results of `hd.stepdown`, from two passes over the data in place of ten.
     """
-    source = as_source(y, 1, None)
-    predictor = as_predictor(x, source)
+    design, source = as_design(x, as_source(y, 1, None), "raise")
     first = 0 if dependent is None else len(dependent)
     for group in _SHARING_A_PASS:
-        settings = Settings(seed=seed, method=group[0], alpha=ALPHA, n_resamples=B)
-        plan = plan_test(predictor, settings)
+        settings = Settings(seed=seed, alpha=ALPHA, n_resamples=B)
+        plan = plan_test(method_named(group[0]), design, settings)
         engine = choose_engine(plan, Resources(engine="tuned", workers=1), "cpu", len(y))
         rest = engine.summarise(y[first:_TILE], first)
         for start in range(_TILE, len(y), _TILE):
@@ -76,11 +76,13 @@ def stepdowns(x: np.ndarray, y: np.ndarray, dependent: np.ndarray | None, seed: 
         else:
             summaries = [rest.merge(engine.summarise(head, 0)) for head in (y[:first], dependent)]
         for method in group:
-            chosen = replace(settings, method=method)
+            chosen = method_named(method)
             its_plan = replace(plan, bootstrap=None) if method == "holm" else plan
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 results = [
-                    Inference(predictor, source, chosen, its_plan, Scan(summary, "cpu", "tuned"))
+                    Inference(
+                        chosen, design, source, settings, its_plan, Scan(summary, "cpu", "tuned")
+                    )
                     for summary in summaries
                 ]
             yield method, results[0].independence_result(), results[-1].stepdown_result()
@@ -90,7 +92,7 @@ def _size_if_independent(result: hd.IndependenceResult) -> float:
     """1 − (1 − tail)^p, with the exact tail of ξ at this run's critical value."""
     variation = np.arange(result.n - 1, result.n**2 // 2)
     rejected = variation[
-        methods.statistic(result.method, variation, result.n) > result.critical_value
+        method_named(result.method).statistic(variation, result.n) > result.critical_value
     ]
     tail = null_of(result.n).tail(rejected.max()) if rejected.size else 0
     return -np.expm1(result.p * np.log1p(-tail))

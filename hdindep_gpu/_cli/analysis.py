@@ -4,14 +4,10 @@ import argparse
 from typing import Any
 
 from .._api import stepdown
-from .._files import Dataset
-from .._sources import as_predictor, as_source
+from .._read import Dataset
 from .summary import RunSummary
-from .ties import heavily_tied
 
 
 def analyse(data: Dataset, keywords: dict[str, Any], args: argparse.Namespace) -> RunSummary:
-    source = as_source(data.y)
-    result = stepdown(data.x, source, names=data.names, **keywords)
-    ties = heavily_tied(as_predictor(data.x, source), source, result)
-    return RunSummary(result, data.x_name, data.notes, ties, args.fdr)
+    result = stepdown(data.x, data.y, names=data.names, **keywords)
+    return RunSummary(result, data.x_name, data.notes, result._heavy_ties, args.fdr)

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from .._extras import require
-from .._files import Dataset
+from .._read import Dataset
 from .._sources import as_source
 from .._sources.distributed import SentSource
+from .._util.extras import require
 
 _CONNECT_SECONDS = 10
 

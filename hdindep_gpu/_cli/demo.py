@@ -4,7 +4,7 @@ import argparse
 
 import numpy as np
 
-from .._files import Dataset
+from .._read import Dataset
 from .analysis import analyse
 from .options import add_test_arguments, stepdown_keywords
 from .outputs import add_output_arguments, check_outputs, deliver, noting_warnings

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._files import Dataset
+from .._engines.resources import Resources
 from .._math.coefficient import CONSTANT, MISSING
-from .._planning import plan_ranks
+from .._methods.planning import plan_ranks
+from .._methods.settings import Settings
+from .._read import Dataset
 from .._scan import scan
-from .._settings import Resources, Settings
-from .._sources import as_predictor, as_source
+from .._sources import as_design, as_source
+from .._util.wording import count
 from .._version import __version__
-from .._wording import count
 from .summary import listed
 
 
@@ -61,6 +62,6 @@ def _survey(data: Dataset, keywords: dict[str, Any]) -> tuple[int, np.ndarray]:
     imputing = keywords["nan_policy"] == "impute"
     settings = Settings(seed=keywords["rng"], nan_policy="impute" if imputing else "omit")
     resources = Resources(**{k: v for k, v in keywords.items() if k in Resources.__annotations__})
-    source = as_source(data.y)
-    plan = plan_ranks(as_predictor(data.x, source), settings)
+    design, source = as_design(data.x, as_source(data.y), settings.nan_policy)
+    plan = plan_ranks(design, settings)
     return plan.n, scan(source, plan, resources, refuse_missing=False).summary.variation

@@ -7,8 +7,8 @@ from contextlib import suppress
 from importlib import metadata
 
 from .._engines.cuda import devices
-from .._engines.threads import available_cores
-from .._settings import Resources
+from .._engines.resources import Resources
+from .._util.machine import available_cores
 from .._version import __version__
 from .self_check import check
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from .._results import StepdownResult
+from .._results.result import StepdownResult
 from .analysis import analyse
 from .options import add_test_arguments, stepdown_keywords
 from .outputs import add_output_arguments, check_outputs, deliver, noting_warnings

@@ -5,18 +5,19 @@ import re
 from typing import Any, get_args
 
 from .._engines import check_device
-from .._math.methods import Method
-from .._settings import EngineName, NanPolicy, Resources, Settings, seed_from
+from .._engines.resources import EngineName, Resources
+from .._methods import DEFAULT_METHOD, METHODS
+from .._methods.settings import NanPolicy, Settings, seed_from
 
 
 def add_test_arguments(parser: argparse.ArgumentParser) -> None:
     test = parser.add_argument_group("the test")
     test.add_argument(
         "--method",
-        choices=get_args(Method),
-        default="bmb1",
-        help="bmb1 (default) is the paper's; calibrated stays near alpha at large p; "
-        "holm is the fastest, and exact for any n",
+        choices=METHODS,
+        default=DEFAULT_METHOD,
+        help="; ".join(f"{name} {method.purpose}" for name, method in METHODS.items())
+        + " (default %(default)s)",
     )
     test.add_argument(
         "--alpha", type=float, default=0.05, help="family-wise error rate (default 0.05)"
@@ -57,13 +58,13 @@ def add_test_arguments(parser: argparse.ArgumentParser) -> None:
 def stepdown_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `stepdown`, checked now, so that a slip does not wait for a file to load."""
     seed = seed_from(args.seed)
-    settings = _pick(args, "method", "alpha", "n_resamples", "block_size", "nan_policy")
+    settings = _pick(args, "alpha", "n_resamples", "block_size", "nan_policy")
     resources = _pick(args, "device", "engine", "workers", "max_memory")
     Settings(seed=seed, **settings)
     Resources(**resources)
     if not getattr(args, "scheduler", None):  # a cluster's GPUs are on its workers
         check_device(args.device)
-    return {"rng": seed} | settings | resources
+    return {"rng": seed, "method": args.method} | settings | resources
 
 
 def _pick(args: argparse.Namespace, *names: str) -> dict[str, Any]:

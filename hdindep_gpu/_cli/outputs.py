@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .._extras import require
-from .._present.table import result_columns
+from .._results.table import result_columns
+from .._util.extras import require
 from .destinations import check_destinations
 from .repeat import command_for, settings_of
 from .summary import RunSummary
@@ -46,7 +46,7 @@ def check_outputs(args: argparse.Namespace, inputs: Sequence[Path] = ()) -> None
 
 def check_table_fits(args: argparse.Namespace, n_variables: int) -> None:
     if args.output:
-        from .._present.writers import check_format
+        from .._write.table import check_format
 
         check_format(args.output, n_variables)
 
@@ -69,7 +69,7 @@ def noting_warnings() -> Iterator[list[str]]:
 def deliver(summary: RunSummary, args: argparse.Namespace, warned: Sequence[str]) -> None:
     """Files come first, so that a closed pipe does not lose them."""
     if args.output:
-        from .._present.writers import write_table
+        from .._write.table import write_table
 
         write_table(result_columns(summary.result, args.fdr), args.output)
     if args.report:
@@ -78,7 +78,7 @@ def deliver(summary: RunSummary, args: argparse.Namespace, warned: Sequence[str]
 
 
 def _write_report(summary: RunSummary, args: argparse.Namespace, warned: Sequence[str]) -> None:
-    from .._present.report import Report, write_report
+    from .._write.report import Report, write_report
 
     file = getattr(args, "file", "generated")
     report = Report(

@@ -4,8 +4,8 @@ import argparse
 from dataclasses import fields
 from pathlib import Path
 
-from .._files import Dataset, read
-from .._files.options import DATE_ORDERS, DECIMAL_MARKS, DIRECTIONS, X_TYPES, ReadOptions
+from .._read import Dataset, read
+from .._read.options import DATE_ORDERS, DECIMAL_MARKS, DIRECTIONS, X_TYPES, ReadOptions
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,8 +4,8 @@ import argparse
 import shlex
 from dataclasses import fields
 
-from .._files.options import ReadOptions
-from .._results import StepdownResult
+from .._read.options import ReadOptions
+from .._results.result import StepdownResult
 from .._version import __version__
 
 

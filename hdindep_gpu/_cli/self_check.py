@@ -10,10 +10,9 @@ from .._api import stepdown
 from .._engines.cuda import devices
 from .._engines.cuda.gpu import send
 from .._engines.cuda.parity import awkward_values
-from .._math.arrays import to_host
-from .._math.methods import Method
-from .._results import StepdownResult
-from .._settings import EngineName
+from .._engines.resources import EngineName
+from .._results.result import StepdownResult
+from .._util.arrays import to_host
 
 _VARIABLES = 70  # no multiple of a block's or a screening group's
 _TOLERANCE = 1e-5  # of the draws' scale
@@ -23,7 +22,7 @@ class Case(NamedTuple):
     n: int
     dtype: str
     order: Literal["C", "F"]  # of the (n, p) matrix
-    method: Method
+    method: str
 
 
 # Between them: both widths of key, each way of reading, and more than 48 KiB of shared memory.

@@ -80,7 +80,7 @@ def _simulate(args: argparse.Namespace) -> None:
         _draw_block_size_figures(args, grid)
         return
 
-    from .._engines.threads import available_cores
+    from .._util.machine import available_cores
     from ..simulate._journal import Journal
     from ..simulate._models import check_count
     from ..simulate._plan import Plan, canonical_test

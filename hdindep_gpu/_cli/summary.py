@@ -8,12 +8,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._math.arrays import to_host
-from .._present import text
-from .._present.table import result_columns
-from .._results import StepdownResult
+from .._results import text
+from .._results.result import StepdownResult
+from .._results.table import result_columns
+from .._util.arrays import to_host
+from .._util.wording import count, quote
 from .._version import __version__
-from .._wording import count, quote
 
 _STRONGEST, _LISTED = 10, 5
 _FIELDS = (

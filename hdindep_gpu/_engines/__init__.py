@@ -3,11 +3,12 @@
 import sys
 
 from .._math.plan import Plan
-from .._settings import Resources
+from .._math.summary import SAMPLED_VARIABLES
 from .base import Engine
 from .cuda import CudaEngine, choose_device, open_gpu
 from .cuda.engine import FOREIGN_ARRAY
 from .portable import PortableEngine
+from .resources import Resources
 
 __all__ = ["Engine", "check_device", "choose_engine"]
 
@@ -21,7 +22,7 @@ def check_device(device: str | None) -> None:
 def choose_engine(plan: Plan, resources: Resources, home: str, p: int) -> Engine:
     """The engine for p variables whose tiles are read on the device `home`."""
     engine = _engine(plan, resources, choose_device(resources.device, home), home, p)
-    engine.home = home
+    engine.home, engine.sampling_step = home, -(-p // SAMPLED_VARIABLES)
     return engine
 
 

@@ -2,18 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
-from array_api_compat import array_namespace
 
-from .._math.arrays import Array, to_host
 from .._math.plan import Plan
 from .._math.staircases import Staircases
-from .._math.summary import EXAMPLES, Example, Summary, plotted_observations, strongest
-from .._settings import Resources
+from .._math.summary import EXAMPLES, Example, Summary, plotted_observations, strongest, tied_shares
 from .._sources import Tile
+from .._util.arrays import Array, host_rows, to_host
+from .resources import Resources
 from .threads import map_in_order, workers_worth_using
 
 Result = TypeVar("Result")
@@ -22,6 +22,7 @@ Result = TypeVar("Result")
 class Engine(ABC):
     name: str  # "portable" or "tuned"
     home = "cpu"  # the device on which the source hands out tiles
+    sampling_step = 1  # between the variables whose ties are counted
     most_products = 2**32  # multiplications per tile, so that Ctrl-C never waits long
 
     def __init__(self, plan: Plan, resources: Resources, device: str, workers: int) -> None:
@@ -32,7 +33,10 @@ class Engine(ABC):
 
     @abstractmethod
     def reduce(self, values: Array, start: int) -> tuple[np.ndarray, Staircases]:
-        """S and the staircases of a tile, whose first variable is at position `start`."""
+        """S and the staircases of a tile, whose first variable is at position `start`.
+
+        A tile is what `Source.read_as_stored` returns, so it may be sparse.
+        """
 
     @abstractmethod
     def fastest_width(self) -> int:
@@ -79,13 +83,19 @@ class Engine(ABC):
 
     def summarise(self, values: Array, start: int) -> Summary:
         variation, staircases = self.reduce(values, start)
-        return Summary({start: variation}, staircases, self.examples(values, start, variation))
+        return self._with_samples(Summary({start: (variation,)}, staircases), values, variation)
 
-    def examples(self, values: Array, start: int, variation: np.ndarray) -> tuple[Example, ...]:
-        rows = strongest(variation, EXAMPLES)
-        if rows.size == 0:
-            return ()
-        xp = array_namespace(values)
-        chosen = to_host(xp.stack([values[int(row), :] for row in rows]))
-        points = chosen[:, plotted_observations(self.plan.order)].astype(np.float64)
-        return tuple(map(Example, variation[rows].tolist(), (start + rows).tolist(), points))
+    def _with_samples(self, summary: Summary, values: Array, weakness: np.ndarray) -> Summary:
+        """Add what is wanted of the values themselves, since they will not be read again."""
+        ((start, (variation, *_)),) = summary.columns.items()
+        best = strongest(weakness, variation > 0, EXAMPLES)
+        sampled = np.arange(-start % self.sampling_step, variation.size, self.sampling_step)
+        sampled = sampled[variation[sampled] > 0]
+        if best.size == 0:
+            return summary
+        rows = host_rows(values, np.concatenate((best, sampled)))
+        points = rows[:, plotted_observations(self.plan.order)]
+        shown = points[: best.size].astype(np.float64)
+        examples = map(Example, weakness[best].tolist(), (start + best).tolist(), shown)
+        tied = tuple(tied_shares(points[best.size :]).tolist())
+        return replace(summary, examples=tuple(examples), tied_shares=tied)

@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from typing import NamedTuple
 
-from .._math.arrays import Array
 from .._sources import Tile
-from .._wording import count
+from .._util.arrays import Array
+from .._util.wording import count
 from .base import Result
 
 

@@ -1,13 +1,11 @@
 """A pool of threads over tiles. Sorts, products and compiled loops all release the GIL."""
 
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from pathlib import Path
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -15,27 +13,12 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 _CELLS_PER_THREAD = 2**17
-
-
-def available_cores() -> int:
-    """The cores that this process may use: its affinity, within any container's CPU quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _quota() or cores or 1)
 
 
 def workers_worth_using(most: int, cells: int) -> int:
     """A small problem is done sooner than threads are started."""
     return min(most, -(-cells // _CELLS_PER_THREAD))
-
-
-def _quota() -> int | None:
-    try:
-        quota, period = map(int, _CPU_QUOTA.read_text().split())
-    except (OSError, ValueError):  # no control group, or "max"
-        return None
-    return -(-quota // period)
 
 
 def map_in_order(

@@ -3,7 +3,7 @@
 import math
 import numbers
 
-from .arrays import Array, Namespace
+from .._util.arrays import Array, Namespace
 from .coefficient import null_variance
 
 
@@ -17,6 +17,11 @@ def optimal_block_size(n: int) -> int:
     ----------
     n : int
         The number of observations, at least 2.
+
+    References
+    ----------
+    Olivares, Olma and Wilhelm (2025). A powerful bootstrap test of independence in high
+    dimensions. arXiv:2503.21715, section 2.3.
 
     Examples
     --------
@@ -35,7 +40,7 @@ def optimal_block_size(n: int) -> int:
 
 
 def variance_mse(n: int, q: int) -> float:
-    """The mean squared error of the bootstrap's estimate of vₙ, under independence."""
+    """The mean squared error of the bootstrap's estimate of vₙ, from Lemma 1."""
     m = block_count(n, q)
     if m == 0:
         return math.inf
@@ -44,19 +49,20 @@ def variance_mse(n: int, q: int) -> float:
 
 
 def block_count(n: int, q: int) -> int:
+    """m, the number of big blocks."""
     return (n - 1) // (q + 1)
 
 
 def block_variance(q: int) -> float:
-    """The variance of a sum of q consecutive W under independence."""
+    """The variance of a sum of q consecutive W under independence (Remark 3)."""
     return 0.4 * q + 0.1
 
 
 def block_sums(ranks: Array, q: int, xp: Namespace) -> Array:
     """Â, as float32: sums of q consecutive W, with one W skipped after each.
 
-    Wᵢ = 2 − 3|uᵢ₊₁ − uᵢ| − 6uᵢ(1 − uᵢ) for u = r/n. The sums run over n²W, a whole number, so
-    every engine rounds the same exact value and returns the same bits.
+    Wᵢ = 2 − 3|uᵢ₊₁ − uᵢ| − 6uᵢ(1 − uᵢ) for u = r/n, as in equation (3). The sums run over n²W,
+    a whole number, so every engine rounds the same exact value and returns the same bits.
     """
     count, n = ranks.shape
     m = block_count(n, q)

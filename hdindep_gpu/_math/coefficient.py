@@ -1,8 +1,9 @@
 """Chatterjee's ξ, and the integer behind it: the variation S = Σ|rᵢ₊₁ − rᵢ| of the ranks."""
 
+import numpy as np
 from array_api_compat import device
 
-from .arrays import Array, Namespace, running_max
+from .._util.arrays import Array, Namespace, running_max
 
 # In place of S, for variables that are not tested.
 CONSTANT = -1
@@ -10,15 +11,24 @@ MISSING = -2
 
 
 def rank_variation(ranks: Array, xp: Namespace) -> Array:
+    """S of each row of (variables, n) ranks in X order."""
     return xp.sum(xp.abs(ranks[:, 1:] - ranks[:, :-1]), axis=-1)
 
 
 def xi_from_variation(variation: Array, n: int) -> Array:
+    """Equation (1), with F̂ = r/n."""
     return 1 - 3 * variation / (n * n - 1)
 
 
+def xi_or_nan(variation: np.ndarray, n: int) -> np.ndarray:
+    """ξ, and NaN for the variables that are not tested."""
+    xi = xi_from_variation(variation, n)
+    xi[variation < 0] = np.nan
+    return xi
+
+
 def null_variance(n: int) -> float:
-    """vₙ, the variance of √n·ξ under independence."""
+    """vₙ, the variance of √n·ξ under independence (Remark 3)."""
     return n * (n - 2) * (4 * n - 7) / (10 * (n - 1) ** 2 * (n + 1))
 
 

@@ -48,11 +48,13 @@ def romano_wolf(
     return Decisions(np.maximum.accumulate(raw), step, np.array(critical_values), null_distribution)
 
 
-def holm(pvalues: np.ndarray, scores: np.ndarray, counts: np.ndarray, alpha: float) -> Decisions:
-    """Each step rejects every p-value at or under α / (the number still active)."""
+def holm(pvalues: np.ndarray, scores: np.ndarray, active: np.ndarray, alpha: float) -> Decisions:
+    """Each step rejects every p-value at or under α / (the number still active).
+
+    The p-values ascend, and `active` counts the variables at or after each.
+    """
     from scipy import special
 
-    active = np.cumsum(counts[::-1])[::-1]
     step = np.zeros(pvalues.size, np.int32)
     critical_values = []
     done = 0

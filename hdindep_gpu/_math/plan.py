@@ -13,6 +13,10 @@ class Bootstrap:
     multipliers: np.ndarray  # ε: (B, m), float32
     studentise: bool
 
+    @property
+    def m(self) -> int:
+        return self.multipliers.shape[1]
+
 
 @dataclass(frozen=True)
 class Plan:

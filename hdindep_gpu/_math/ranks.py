@@ -3,7 +3,7 @@
 Each row of a matrix is a variable, with its observations in X order.
 """
 
-from .arrays import Array, Namespace, replace_rows
+from .._util.arrays import Array, Namespace, replace_rows
 from .ties import TieBreaker
 
 

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from .arrays import Array, Namespace, running_max, short_row_max, to_host
+from .._util.arrays import Array, Namespace, running_max, short_row_max, to_host
 
 _GROUP = 32  # neighbours that are screened together
 

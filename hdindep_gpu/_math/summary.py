@@ -1,6 +1,7 @@
 """What a tile reduces to. Summaries merge in any order, so any worker can take any tile."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,33 +9,42 @@ import numpy as np
 from .staircases import Staircases
 
 EXAMPLES = 6  # the strongest variables, whose values are kept for plots
+SAMPLED_VARIABLES = 64  # evenly spaced ones, whose ties are counted
 _MOST_POINTS = 2000
 
 
 class Example(NamedTuple):
-    variation: int
+    weakness: float
     position: int
     values: np.ndarray  # at `plotted_observations`
 
 
 @dataclass(frozen=True)
 class Summary:
-    variations: dict[int, np.ndarray] = field(default_factory=dict)  # S, by each tile's start
+    # By each tile's start: S, and then whatever else the plan asks for each variable.
+    columns: dict[int, tuple[np.ndarray, ...]] = field(default_factory=dict)
     staircases: Staircases = field(default_factory=Staircases.empty)
     examples: tuple[Example, ...] = ()
+    tied_shares: tuple[float, ...] = ()  # of the sampled variables that are tested
 
     def merge(self, other: "Summary") -> Self:
         examples = sorted(self.examples + other.examples, key=lambda example: example[:2])
         return type(self)(
-            self.variations | other.variations,
+            self.columns | other.columns,
             self.staircases.merge(other.staircases),
             tuple(examples[:EXAMPLES]),
+            self.tied_shares + other.tied_shares,
         )
+
+    @cached_property
+    def joined(self) -> tuple[np.ndarray, ...]:
+        """Each column, for every variable in order."""
+        tiles = (self.columns[start] for start in sorted(self.columns))
+        return tuple(map(np.concatenate, zip(*tiles, strict=True)))
 
     @property
     def variation(self) -> np.ndarray:
-        """S of every variable, in order."""
-        return np.concatenate([self.variations[start] for start in sorted(self.variations)])
+        return self.joined[0]
 
 
 def plotted_observations(order: np.ndarray) -> np.ndarray:
@@ -42,9 +52,17 @@ def plotted_observations(order: np.ndarray) -> np.ndarray:
     return order[:: -(-order.size // _MOST_POINTS)]
 
 
-def strongest(variation: np.ndarray, count: int) -> np.ndarray:
-    """The positions of the tested variables with the smallest S; the first among equals."""
-    keys = variation.view(np.uint64)  # puts the negative codes of untested variables last
+def strongest(weakness: np.ndarray, tested: np.ndarray, count: int) -> np.ndarray:
+    """The positions of the tested variables that are least weak; the first among equals."""
+    keys = weakness if tested.all() else np.where(tested, weakness, np.inf)
     last = min(count, keys.size) - 1
-    (candidates,) = np.nonzero((keys <= np.partition(keys, last)[last]) & (variation > 0))
+    (candidates,) = np.nonzero((keys <= np.partition(keys, last)[last]) & tested)
     return candidates[np.argsort(keys[candidates], kind="stable")[:count]]
+
+
+def tied_shares(values: np.ndarray) -> np.ndarray:
+    """For each row, the chance that two of its observations are equal."""
+    ascending, n = np.sort(values, axis=1), values.shape[1]
+    place = np.arange(1, n)
+    run_start = np.maximum.accumulate((ascending[:, 1:] != ascending[:, :-1]) * place, axis=1)
+    return (place - run_start).sum(axis=1) / (n * (n - 1) / 2)

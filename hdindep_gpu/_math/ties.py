@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from .arrays import Array, beside
+from .._util.arrays import Array, to_device_of
 
 ROUNDS = 4
 WORD = 0xFFFFFFFF
@@ -39,7 +39,7 @@ class TieBreaker:
         """The (variables, n) priorities of the variables at these int64 positions."""
         mask = (1 << self.bits) - 1
         state = _mix(_mix((positions & WORD) ^ self.key) ^ (positions >> 32))[:, None]
-        priority = beside(positions, self.labels)
+        priority = to_device_of(positions, self.labels)
         for round_ in range(ROUNDS):
             factor = _mix((state + 2 * round_ * STRIDE) & WORD) | 1
             offset = _mix((state + (2 * round_ + 1) * STRIDE) & WORD)

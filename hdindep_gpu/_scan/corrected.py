@@ -7,13 +7,13 @@ import numpy as np
 from array_api_compat import array_namespace
 
 from .._engines import choose_engine
-from .._engines.portable import in_x_order
-from .._math.arrays import Array, to_host
+from .._engines.resources import Resources
 from .._math.coefficient import tie_corrected_xi
+from .._math.paper import concomitants
 from .._math.plan import Plan
-from .._progress import progress_bar
-from .._settings import Resources
 from .._sources import Source
+from .._util.arrays import Array, dense, to_host
+from .._util.progress import progress_bar
 from .local import missing_error
 
 
@@ -24,8 +24,9 @@ def scan_corrected(
         raise ValueError("ties='corrected' runs on the portable engine alone. Leave out engine.")
 
     def coefficients(values: Array, start: int) -> np.ndarray:
+        values = dense(values)
         xp = array_namespace(values)
-        values = in_x_order(values, plan, xp)
+        values = concomitants(values, plan, xp)
         incomplete = to_host(xp.any(xp.isnan(values), axis=-1))
         if refuse_missing and incomplete.any():
             raise missing_error(source, start + np.flatnonzero(incomplete))

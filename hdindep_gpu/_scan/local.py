@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engines import choose_engine
+from .._engines.resources import Resources
 from .._math.coefficient import MISSING
 from .._math.plan import Plan
 from .._math.summary import Summary
-from .._progress import progress_bar
-from .._settings import Resources
 from .._sources import Source
+from .._util.progress import progress_bar
 
 
 class Scan(NamedTuple):
@@ -28,7 +28,7 @@ def scan(source: Source, plan: Plan, resources: Resources, refuse_missing: bool)
         closing(engine.run(source.tiles(engine.tile_width(source.p)))) as summaries,
     ):
         for summary in summaries:
-            for start, variation in summary.variations.items():
+            for start, (variation, *_) in summary.columns.items():
                 if refuse_missing and variation.min() == MISSING:
                     raise missing_error(source, start + np.flatnonzero(variation == MISSING))
                 advance(variation.size)

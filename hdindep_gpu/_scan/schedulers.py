@@ -8,12 +8,12 @@ import dask
 from dask.base import get_scheduler
 from dask.callbacks import Callback
 
-from .._engines.threads import available_cores
-from .._extras import install_command
 from .._sources.base import is_instance
 from .._sources.distributed import Graph
+from .._util.extras import install_command
+from .._util.machine import available_cores
+from .._util.warn import warn
 from .._version import __version__
-from .._warn import warn
 
 Arrived = Callable[[Any], None]
 

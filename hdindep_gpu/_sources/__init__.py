@@ -8,6 +8,7 @@ from array_api_compat import is_array_api_obj, is_dask_array, is_numpy_array
 from .arrays import DeviceArraySource, HostArraySource, as_numpy
 from .base import Source, Tile, is_instance
 from .compressed import StoredSparse, compressed_source
+from .design import Design, as_design
 from .frames import PandasSource, PolarsSource
 from .labelled import anndata_source, xarray_source
 from .mapped import MappedSource, is_mapped
@@ -15,7 +16,7 @@ from .predictor import Predictor, as_predictor
 from .sparse import is_sparse
 from .stored import StoredArray, StoredSource
 
-__all__ = ["Predictor", "Source", "Tile", "as_predictor", "as_source"]
+__all__ = ["Design", "Predictor", "Source", "Tile", "as_design", "as_predictor", "as_source"]
 
 _NOT_MATRICES = {
     ("numpy.lib.npyio", "NpzFile"): "an .npz archive. Pass the array in it: y['name'].",

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from array_api_compat import array_namespace, device, is_cupy_array, is_torch_array
 
-from .._math.arrays import Array, beside
+from .._util.arrays import Array, to_device_of
 from .base import Source
 from .values import EXACT_INTEGERS, check_dtype, complex_error, plain
 
@@ -34,7 +34,7 @@ class DeviceArraySource(Source):
         return self._variables[start:stop, :]
 
     def export(self, values: np.ndarray) -> Array:
-        return beside(self._variables, values)
+        return to_device_of(self._variables, values)
 
 
 def as_numpy(values: Any, name: str) -> np.ndarray:

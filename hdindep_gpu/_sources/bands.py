@@ -11,10 +11,10 @@ from typing import Self
 
 import numpy as np
 
-from .._math.arrays import Array
-from .._warn import warn
-from .base import Source, Tile, sample_ties
-from .memory import available_memory
+from .._util.arrays import Array
+from .._util.machine import available_memory
+from .._util.warn import warn
+from .base import Source, Tile
 
 BAND_CELLS = 2**24  # where the layout leaves the choice
 BANDS_SHARE = 0.75  # of max_memory; the engine has the rest
@@ -29,7 +29,6 @@ class BandedSource(Source):
         self.n_stored = self.n
         self.kept: np.ndarray | None = None
         self.max_memory: float | None = None
-        self.ties_seen: dict[int, float] = {}  # noted in passing: a second read could take long
 
     @abstractmethod
     def load(self, start: int, stop: int) -> Source:
@@ -45,6 +44,9 @@ class BandedSource(Source):
     def read(self, start: int, stop: int) -> Array:
         return self.band(start, stop).read(0, stop - start)
 
+    def read_as_stored(self, start: int, stop: int) -> Array:
+        return self.band(start, stop).read_as_stored(0, stop - start)
+
     def tiles(self, width: int) -> Iterator[Tile]:
         bands = (_Band(self, start, stop) for start, stop in pairwise(self.edges()))
         band = next(bands, None)
@@ -57,12 +59,9 @@ class BandedSource(Source):
     def select_observations(self, indices: np.ndarray) -> Self:
         source = copy.copy(self)
         source.kept = np.asarray(indices) if self.kept is None else self.kept[indices]
-        source.n, source.ties_seen = len(indices), {}
+        source.n = len(indices)
         source.index = source.fields = None
         return source
-
-    def tied_pairs(self) -> dict[int, float]:
-        return self.ties_seen
 
     def within(self, max_memory: float | None) -> Self:
         """The same source, whose bands take no more than this."""
@@ -104,13 +103,12 @@ class _Band:
             if self.following is not None and not self._in_use:
                 threading.Thread(target=self.following._read_ahead, name="hdindep-read").start()
             self._in_use = True
-        return loaded.read(start - self.start, stop - self.start)
+        return loaded.read_as_stored(start - self.start, stop - self.start)
 
     def _load(self) -> Source:
         with self._lock:
             if self._loaded is None:
                 self._loaded = self._source.band(self.start, self.stop)
-                self._source.ties_seen.update(sample_ties(self._loaded, self._source.p))
             return self._loaded
 
     def _read_ahead(self) -> None:

@@ -11,10 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from array_api_compat import array_namespace
 
-from .._math.arrays import Array, beside, to_host
-
-_SAMPLED_VARIABLES = 256
-_SAMPLED_OBSERVATIONS = 2048
+from .._util.arrays import Array, dense, is_host_sparse, to_device_of, to_host
 
 
 class Tile(NamedTuple):
@@ -66,11 +63,18 @@ class Source(ABC):
         Its dtype is a standard real or boolean one, in native byte order. Missing is NaN.
         """
 
+    def read_as_stored(self, start: int, stop: int) -> Array:
+        """As `read`, except that sparse data on the host comes as SciPy's CSR array.
+
+        That may hold stored zeros, and its indices need not be in order, but none repeats.
+        """
+        return self.read(start, stop)
+
     def tiles(self, width: int) -> Iterator[Tile]:
         """Every variable once, in order, in tiles of at most `width`."""
         for start in range(0, self.p, width):
             stop = min(start + width, self.p)
-            yield Tile(start, stop, partial(self.read, start, stop))
+            yield Tile(start, stop, partial(self.read_as_stored, start, stop))
 
     def export(self, values: np.ndarray) -> Array:
         """A result, as the kind of array that the caller gets back."""
@@ -105,10 +109,6 @@ class Source(ABC):
         """How messages refer to a variable."""
         return str(self.first + position) if self.names is None else repr(str(self.names[position]))
 
-    def tied_pairs(self) -> dict[int, float]:
-        """For a sample of the variables, the chance that two observations are equal."""
-        return sample_ties(self, self.p)
-
 
 class _Selection(Source):
     def __init__(self, whole: Source, indices: np.ndarray) -> None:
@@ -117,28 +117,16 @@ class _Selection(Source):
         self.device, self.names, self.first = whole.device, whole.names, whole.first
 
     def read(self, start: int, stop: int) -> Array:
-        tile = self._whole.read(start, stop)
-        if isinstance(tile, np.ndarray):
+        return dense(self.read_as_stored(start, stop))
+
+    def read_as_stored(self, start: int, stop: int) -> Array:
+        tile = self._whole.read_as_stored(start, stop)
+        if isinstance(tile, np.ndarray) or is_host_sparse(tile):
             return tile[:, self._indices]  # `take` would first copy a strided tile whole
-        return array_namespace(tile).take(tile, beside(tile, self._indices), axis=1)
+        return array_namespace(tile).take(tile, to_device_of(tile, self._indices), axis=1)
 
     def export(self, values: np.ndarray) -> Array:
         return self._whole.export(values)
-
-
-def sample_ties(band: Source, p: int) -> dict[int, float]:
-    """A band's part of `tied_pairs` for a source of p variables."""
-    step = -(-p // _SAMPLED_VARIABLES)
-    shares = {}
-    for row in range(-band.first % step, band.p, step):
-        values = to_host(band.read(row, row + 1))[0, :: -(-band.n // _SAMPLED_OBSERVATIONS)]
-        shares[band.first + row] = tied_share(values)
-    return shares
-
-
-def tied_share(values: np.ndarray) -> float:
-    counts = np.unique(values, return_counts=True)[1]
-    return float(np.sum(counts * (counts - 1)) / max(1, values.size * (values.size - 1)))
 
 
 def is_instance(value: object, module: str, *classes: str) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._warn import warn
+from .._util.warn import warn
 from .bands import BANDS_PER_WORKER, BandedSource, warn_of_rereading
 from .base import Source
 from .sparse import SparseSource

@@ -14,7 +14,7 @@ from dask import core
 from dask.array.dispatch import concatenate_lookup
 from dask.task_spec import DataNode, TaskRef
 
-from .._warn import warn
+from .._util.warn import warn
 from .arrays import DeviceArraySource, HostArraySource
 from .bands import max_memory_for
 from .base import Source

@@ -11,7 +11,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from .._math.arrays import to_host
+from .._util.arrays import to_host
 from .arrays import HostArraySource
 from .bands import BandedSource
 from .base import Source

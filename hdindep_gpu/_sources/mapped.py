@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._warn import warn
+from .._util.machine import available_memory
+from .._util.warn import warn
 from .arrays import HostArraySource
 from .bands import BandedSource, unseen_by_worker
 from .base import Source
-from .memory import available_memory
 from .values import check_dtype
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from array_api_compat import is_array_api_obj, is_dask_array
 
-from .._math.arrays import to_host
-from .._warn import warn
+from .._util.arrays import to_host
+from .._util.warn import warn
 from .arrays import as_numpy
 from .base import Source, is_instance
 from .sparse import is_sparse

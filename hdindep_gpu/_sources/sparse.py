@@ -1,10 +1,10 @@
-"""Sparse matrices, made dense one tile at a time. Their zeros are ties like any others."""
+"""Sparse matrices. Their zeros are ties like any others."""
 
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from .._math.arrays import Array
+from .._util.arrays import Array
 from .base import Source
 from .values import check_dtype, plain
 
@@ -30,6 +30,17 @@ class SparseSource(Source):
         with self._device or nullcontext():
             tile = self._variables[start:stop].toarray()
         return tile if self._device else plain(tile, lambda row: self.label(start + row))
+
+    def read_as_stored(self, start: int, stop: int) -> Array:
+        if self._device or self._variables.dtype.itemsize > 8:  # `plain` narrows a long double
+            return self.read(start, stop)
+        from scipy import sparse
+
+        tile = sparse.csr_array(self._variables[start:stop])
+        if not tile.has_canonical_format:
+            tile = tile.copy()  # the caller's matrix stays as it is
+            tile.sum_duplicates()
+        return tile
 
 
 def is_sparse(y: Any) -> bool:

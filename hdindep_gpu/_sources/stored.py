@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from .._util.machine import available_memory
 from .arrays import HostArraySource
 from .bands import BandedSource, even_edges, unseen_by_worker, warn_of_rereading
 from .base import Source, is_instance
-from .memory import available_memory
 from .values import check_dtype
 
 

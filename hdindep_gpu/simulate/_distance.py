@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtr
 
-from .._engines.cpu.jit import compiled_allocating
+from .._util.jit import compiled_allocating
 
 Matrix = NDArray[np.float64]
 

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._atomic import atomic_path
-from .._extras import require
 from .._math.blocks import optimal_block_size
-from .._wording import count
+from .._util.atomic import atomic_path
+from .._util.extras import require
+from .._util.wording import count
 from ._models import MODELS
 
 Row = dict[str, Any]

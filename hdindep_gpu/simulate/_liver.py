@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._atomic import atomic_path
-from .._files import Dataset, read
+from .._read import Dataset, read
+from .._util.atomic import atomic_path
 
 GEO_URL = (
     "https://ftp.ncbi.nlm.nih.gov/geo/series/GSE11nnn/GSE11923/matrix/GSE11923_series_matrix.txt.gz"

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .._math.blocks import block_count, optimal_block_size
-from .._math.methods import FEWEST_BLOCKS
+from .._methods import METHODS
 from ._models import check_count, check_design
 
-OWN_TESTS = ("bmb0", "bmb1", "bmb2", "calibrated", "holm")
+OWN_TESTS = tuple(METHODS)
+_FEWEST_BLOCKS = {name: m.fewest_blocks for name, m in METHODS.items() if m.fewest_blocks}
 JOINT_TESTS = ("dcov.test", "dcorT.test")
 MARGINAL_TESTS = ("ZZYS-agg.dcov", "ZXZL-D", "ZXZL-R", "ZXZL-τ*")
 TESTS = OWN_TESTS + JOINT_TESTS + MARGINAL_TESTS
@@ -66,7 +67,7 @@ class Plan:
         wanted = [
             Procedure(test, size)
             for test in self.tests or self.default_tests
-            for size in (sizes if test in FEWEST_BLOCKS else [None])
+            for size in (sizes if test in _FEWEST_BLOCKS else [None])
         ]
         return [one for one in dict.fromkeys(wanted) if self.tests or _has_enough_blocks(one, n)]
 
@@ -75,7 +76,7 @@ class Plan:
             test, size = procedure
             if not _has_enough_blocks(procedure, n):
                 raise ValueError(
-                    f"{test} needs {FEWEST_BLOCKS[test]} blocks, and n = {n} has too few of size "
+                    f"{test} needs {_FEWEST_BLOCKS[test]} blocks, and n = {n} has too few of size "
                     f"{size}. Raise n, lower the block size, or use holm."
                 )
             if (size or test == "dcov.test") and 1 / (self.n_resamples + 1) > self.alpha:
@@ -121,7 +122,7 @@ def canonical_test(name: str) -> str:
 
 def _has_enough_blocks(procedure: Procedure, n: int) -> bool:
     test, size = procedure
-    return size is None or block_count(n, size) >= FEWEST_BLOCKS[test]
+    return size is None or block_count(n, size) >= _FEWEST_BLOCKS[test]
 
 
 def _real(value: float) -> float:

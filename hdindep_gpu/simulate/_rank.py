@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from .._engines.cpu.jit import compiled_allocating
+from .._util.jit import compiled_allocating
 from ._distance import covariance, manhattan_distances, u_centred
 
 _D_WITH_ITSELF = 1 / 30

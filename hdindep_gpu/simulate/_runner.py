@@ -14,8 +14,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from .._progress import progress_bar
-from .._warn import warn
+from .._util.progress import progress_bar
+from .._util.warn import warn
 from ._journal import Journal
 from ._models import check_count
 from ._plan import Cell, Plan

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .._atomic import atomic_path
-from .._wording import count
+from .._util.atomic import atomic_path
+from .._util.wording import count
 
 Row = dict[str, Any]
 

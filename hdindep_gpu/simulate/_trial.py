@@ -4,20 +4,21 @@ import hashlib
 import json
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inference import Inference
-from .._math.methods import STUDENTISED, Method
+from .._engines.resources import Resources
 from .._math.plan import Plan
-from .._planning import plan_test
+from .._methods import METHODS, Method
+from .._methods.inference import Inference
+from .._methods.planning import plan_test
+from .._methods.settings import Settings
 from .._scan import Scan, scan
-from .._settings import Resources, Settings
-from .._sources import as_predictor, as_source
+from .._sources import as_design, as_source
 from . import _distance, _rank
 from ._models import draw_copula, draw_model
 from ._plan import OWN_TESTS, Cell, Procedure
@@ -67,7 +68,7 @@ class Trial:
 
     def __init__(self, setup: Setup, run: int) -> None:
         self.setup = setup
-        self._passes: dict[tuple[int | None, bool, bool], tuple[Plan, Scan]] = {}
+        self._passes: dict[Hashable, tuple[Plan, Scan]] = {}
         name = json.dumps([setup.seed, *setup.cell, run]).encode()
         rng = np.random.default_rng(int.from_bytes(hashlib.sha256(name).digest()))
         self.test_seed = int(rng.integers(2**63))
@@ -83,7 +84,7 @@ class Trial:
     def pvalue(self, procedure: Procedure) -> float:
         x, y, test = self.x, self.y, procedure.test
         if test in OWN_TESTS:
-            return self._own_pvalue(cast(Method, test), procedure.block_size)
+            return self._own_pvalue(METHODS[test], procedure.block_size)
         if test == "dcov.test":
             rng = np.random.default_rng(self.test_seed)
             return _distance.permutation_pvalue(x, self._euclidean, self.setup.n_resamples, rng)
@@ -99,18 +100,16 @@ class Trial:
         """That of `independence_test`, from a pass that other methods may share."""
         settings = Settings(
             seed=self.test_seed,
-            method=method,
             alpha=self.setup.alpha,
             n_resamples=self.setup.n_resamples,
             block_size=block_size,
         )
-        source = as_source(self.y)
-        predictor = as_predictor(self.x, source)
-        kind = block_size, method in STUDENTISED, method == "holm"
+        design, source = as_design(self.x, as_source(self.y), settings.nan_policy)
+        kind = block_size, method.pass_key
         if kind not in self._passes:
-            plan = plan_test(predictor, settings)
+            plan = plan_test(method, design, settings)
             self._passes[kind] = plan, scan(source, plan, _ONE_THREAD, refuse_missing=True)
-        return Inference(predictor, source, settings, *self._passes[kind]).pvalue
+        return Inference(method, design, source, settings, *self._passes[kind]).pvalue
 
     @cached_property
     def _euclidean(self) -> _distance.Matrix:

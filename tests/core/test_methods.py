@@ -8,7 +8,8 @@ from statsmodels.stats.multitest import multipletests
 
 import hdindep_gpu as hd
 from hdindep_gpu._math.bmb2_size import predicted_size
-from hdindep_gpu._math.methods import draws
+from hdindep_gpu._math.plan import Bootstrap
+from hdindep_gpu._methods import METHODS
 from tests.helpers import graded_signals
 
 
@@ -64,7 +65,8 @@ def test_the_calibrated_draws_of_one_variable_are_standard_normal(backend):
 
 def test_calibrated_draws_stay_finite_at_the_extremes():
     multipliers = np.array([[1.0, -1.0] * 200, [0.0] * 400])
-    found = draws("calibrated", np.array([20.001, -20, 0]), np.array([0, 0, 1]), multipliers, 1)
+    bootstrap = Bootstrap(1, multipliers, studentise=True)
+    found = METHODS["calibrated"].draws(np.array([20.001, -20, 0]), np.array([0, 0, 1]), bootstrap)
     assert np.isfinite(found).all()
     assert found[0] == -found[1] > 30
     assert found[2] == 0

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
 import hdindep_gpu as hd
-from hdindep_gpu._math.arrays import to_host
 from hdindep_gpu._math.coefficient import null_variance, xi_from_variation
 from hdindep_gpu._math.null import ExactNull, SaddlepointNull, null_of, recursion, saddlepoint
+from hdindep_gpu._util.arrays import to_host
 from tests.helpers import graded_signals
 
 

@@ -13,8 +13,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import hdindep_gpu as hd
-from hdindep_gpu._engines import threads
 from hdindep_gpu._sources.arrays import HostArraySource
+from hdindep_gpu._util import machine
 from tests.helpers import assert_same_answer, graded_signals
 
 
@@ -99,9 +99,9 @@ def test_ctrl_c_leaves_the_other_tiles_unread(workers):
 )
 def test_a_containers_cpu_quota_limits_the_workers(limit, cores, tmp_path, monkeypatch):
     (tmp_path / "cpu.max").write_text(limit)
-    monkeypatch.setattr(threads, "_CPU_QUOTA", tmp_path / "cpu.max")
+    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8), raising=False)
-    assert threads.available_cores() == cores
+    assert machine.available_cores() == cores
 
 
 def test_progress_shows_only_when_asked_or_watched(capsys):

@@ -11,10 +11,10 @@ from numpy.testing import assert_array_equal
 
 import hdindep_gpu as hd
 from hdindep_gpu._engines import cpu
-from hdindep_gpu._math.arrays import to_host
 from hdindep_gpu._math.blocks import studentised
 from hdindep_gpu._math.multiple_testing import draws_allowed_above
 from hdindep_gpu._math.staircases import Staircases
+from hdindep_gpu._util.arrays import to_host
 from tests.helpers import assert_same_answer, graded_signals
 
 METHODS = ["bmb0", "bmb1", "bmb2", "calibrated", "holm"]

@@ -11,7 +11,7 @@ from scipy import stats
 import hdindep_gpu as hd
 from hdindep_gpu._engines.cpu.compiled import CompiledLoops
 from hdindep_gpu._engines.cpu.layout import layout_of
-from hdindep_gpu._engines.portable import variation_and_sums
+from hdindep_gpu._math.paper import variation_and_sums
 from hdindep_gpu._math.ties import TieBreaker
 from tests import naive
 

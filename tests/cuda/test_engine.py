@@ -13,11 +13,11 @@ from hdindep_gpu import _engines
 from hdindep_gpu._engines.cuda import CudaEngine
 from hdindep_gpu._engines.cuda.gpu import send
 from hdindep_gpu._engines.cuda.parity import awkward_values
-from hdindep_gpu._math.arrays import to_host, widened
-from hdindep_gpu._planning import plan_test
-from hdindep_gpu._settings import Resources, Settings
-from hdindep_gpu._sources import as_predictor, as_source
+from hdindep_gpu._engines.resources import Resources
+from hdindep_gpu._sources import as_source
+from hdindep_gpu._util.arrays import exact_float64, to_host
 from tests.helpers import assert_same_answer, assert_same_draws, graded_signals
+from tests.naive import plan_for
 
 X, Y = graded_signals(60, 90)
 
@@ -42,8 +42,8 @@ def tiles_sent(emulated):
 
 
 def engine_for(gpu, n, streamed=True, **resources):
-    source = as_source(np.zeros((n, 1)))
-    plan = plan_test(as_predictor(np.arange(n), source), Settings(seed=0))
+    as_source(np.zeros((n, 1)))
+    plan = plan_for(np.arange(n))
     return CudaEngine(plan, Resources(**resources), gpu, streamed)
 
 
@@ -109,7 +109,7 @@ def test_data_that_is_on_the_device_is_not_sent(emulated, monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", object())
     source = as_source(Y)
     source.device = "cuda:0"
-    plan = plan_test(as_predictor(X, source), Settings(seed=0))
+    plan = plan_for(X)
     engine = _engines.choose_engine(plan, Resources(), source.device, source.p)
     list(engine.run(source.tiles(45)))
     assert len(tiles_sent(emulated)) == 1  # the kernel's first check
@@ -212,7 +212,7 @@ def test_a_faulty_kernel_warns_under_auto_and_raises_under_tuned(emulated, fault
 def test_widening_keeps_every_float32():
     values = awkward_values(5, 500, np.dtype("f4"))
     values[0] = np.random.default_rng(0).integers(-(2**24), 2**24, 500) * 2.0**-149
-    assert_array_equal(widened(values, np), values.astype(np.float64), strict=True)
+    assert_array_equal(exact_float64(values, np), values.astype(np.float64), strict=True)
 
 
 def test_the_benchmark_prints_every_row(gpu, monkeypatch, capsys):

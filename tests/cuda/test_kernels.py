@@ -7,12 +7,12 @@ from numpy.testing import assert_array_equal
 from hdindep_gpu._engines.cuda.gpu import send
 from hdindep_gpu._engines.cuda.launch import RankKernel, choose_variant, kernel_source
 from hdindep_gpu._engines.cuda.parity import awkward_values
-from hdindep_gpu._engines.portable import variation_and_sums
-from hdindep_gpu._math.arrays import to_host
 from hdindep_gpu._math.blocks import block_count, optimal_block_size
 from hdindep_gpu._math.coefficient import CONSTANT, MISSING
+from hdindep_gpu._math.paper import variation_and_sums
 from hdindep_gpu._math.plan import Bootstrap, Plan
 from hdindep_gpu._math.ties import TieBreaker
+from hdindep_gpu._util.arrays import to_host
 from tests.cuda.emulated import EmulatedGpu, build_emulator
 
 DTYPES = list(

@@ -1,7 +1,7 @@
 import pytest
 
 import hdindep_gpu as hd
-from hdindep_gpu._files.formats.text import decoding
+from hdindep_gpu._read.formats.text import decoding
 
 
 @pytest.fixture

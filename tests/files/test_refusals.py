@@ -10,7 +10,7 @@ import pytest
 
 import hdindep_gpu as hd
 from hdindep_gpu._cli.main import main
-from hdindep_gpu._files import limits
+from hdindep_gpu._read import limits
 
 TABLE = "gene,t1,t2,t3\na,1.5,2,3\nb,6,5.5,4\nc,7,8,9.5\n"
 REFUSED = {
@@ -122,7 +122,7 @@ def test_nested_archives(read):
 
 
 def test_memory(read, monkeypatch):
-    monkeypatch.setattr(limits, "_memory", lambda: 50)
+    monkeypatch.setattr(limits, "available_memory", lambda: 50)
     with pytest.raises(ValueError, match="memory"):
         read(TABLE, x_order=True)
 

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import hdindep_gpu as hd
-from hdindep_gpu._files.formats.text import decoding, splitting
-from hdindep_gpu._files.grid import assembly, growing, numbers
-from hdindep_gpu._files.grid.cells import Cells
+from hdindep_gpu._read.formats.text import decoding, splitting
+from hdindep_gpu._read.grid import assembly, growing, numbers
+from hdindep_gpu._read.grid.cells import Cells
 
 IDS = [
     "007",

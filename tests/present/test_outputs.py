@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from hdindep_gpu._cli.destinations import check_destinations
-from hdindep_gpu._present import workbook
+from hdindep_gpu._write import workbook
 
 RUN = ("run", "data.csv", "--x-header", "--seed", 0)
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hdindep_gpu as hd
-from hdindep_gpu._math.arrays import to_host
-from hdindep_gpu._present.plots.thresholds import steps_of, xi_thresholds
+from hdindep_gpu._results.plots.thresholds import steps_of, xi_thresholds
+from hdindep_gpu._util.arrays import to_host
 from tests.helpers import graded_signals
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")  # glyphs, and collapsed layouts

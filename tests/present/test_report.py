@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from hdindep_gpu._present import report
+from hdindep_gpu._write import report
 
 RUN = ("run", "data.csv", "--x-header", "--report", "r.html")
 MARKUP = ['"><script>alert(1)</script>', "</td><img src=x>", "$a_$ ${table}", "基因&amp;", "a\x01b"]

@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pyarrow import parquet
 
 import hdindep_gpu as hd
-from hdindep_gpu._present import delimited, workbook
-from hdindep_gpu._present.table import result_columns
-from hdindep_gpu._present.writers import check_format, write_table
+from hdindep_gpu._results.table import result_columns
+from hdindep_gpu._write import delimited, workbook
+from hdindep_gpu._write.table import check_format, write_table
 from tests.helpers import graded_signals
 
 ORDINARY = ["007", "1e5", "NA", "1-Mar", "-3", "-0.5", "-1e-3", "+2", "---", "HLA-A", "a=b", "é基"]

@@ -8,9 +8,10 @@ import pytest
 from scipy import sparse
 
 import hdindep_gpu as hd
-from hdindep_gpu._sources import as_source, memory
+from hdindep_gpu._sources import as_source
 from hdindep_gpu._sources.arrays import HostArraySource
 from hdindep_gpu._sources.bands import BandedSource
+from hdindep_gpu._util import machine as memory
 
 
 class Watched(BandedSource):
@@ -55,8 +56,8 @@ def test_each_band_is_loaded_once_and_then_dropped(case):
 
 def test_the_sample_of_ties_takes_no_second_read(case):
     source = Watched(np.tile(case.y, 3))
-    hd.stepdown(case.x, source, names=range(source.p), max_memory=1e8, **case.options)
-    assert source.tied_pairs() == as_source(source.values).tied_pairs()
+    result = hd.stepdown(case.x, source, max_memory=1e8, **case.options)
+    assert result._heavy_ties == hd.stepdown(case.x, source.values, **case.options)._heavy_ties
     assert len(source.loads) == len(source.edges()) - 1
 
 

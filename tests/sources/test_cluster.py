@@ -73,7 +73,7 @@ def test_only_the_plan_and_summaries_travel(case, client, tmp_path):
 
 def test_a_task_uses_one_thread(case, client):
     def watch():
-        from hdindep_gpu._scan import blocks
+        from hdindep_gpu._scan import graph as blocks
 
         choose, blocks.threads_seen = blocks.choose_engine, set()
 
@@ -85,7 +85,7 @@ def test_a_task_uses_one_thread(case, client):
 
     client.run(watch)
     case.check(da.from_array(case.y, (60, 20)), workers=8)
-    seen = client.run(lambda: sys.modules["hdindep_gpu._scan.blocks"].threads_seen)
+    seen = client.run(lambda: sys.modules["hdindep_gpu._scan.graph"].threads_seen)
     assert set().union(*seen.values()) == {1}
 
 
@@ -187,7 +187,7 @@ def test_a_lost_scheduler(case, run, tmp_path, monkeypatch, caplog):
                 cluster.loop.add_callback(connection.comm.abort)
             raise Reschedule
 
-        monkeypatch.setattr("hdindep_gpu._scan.blocks.placed", hang_up)
+        monkeypatch.setattr("hdindep_gpu._scan.graph.placed", hang_up)
         message = run(path, "--x-order", "--scheduler", cluster.scheduler_address, fails=True)
         assert not [record for record in caplog.records if record.levelno >= logging.ERROR]
     assert "scheduler was lost" in message

@@ -41,7 +41,7 @@ def test_the_largest_variation_survives_its_narrow_dtype(n):
 
 
 def test_a_deep_tree_of_merges(case, monkeypatch):
-    monkeypatch.setattr("hdindep_gpu._scan.blocks._FAN_IN", 2)
+    monkeypatch.setattr("hdindep_gpu._scan.graph._FAN_IN", 2)
     case.check(da.from_array(case.y, (60, 21)))
 
 
@@ -83,13 +83,12 @@ def test_chunks_too_wide_are_rechunked_with_a_warning(case):
         case.check(da.from_array(case.y, (10, -1)), max_memory=30_000)
 
 
-def test_selected_observations_and_the_sample_of_ties(case):
+def test_selected_observations(case):
     rows = np.arange(50, 0, -1)
     source = as_source(da.from_array(case.y, (25, 40))).select_observations(rows)
     np.testing.assert_array_equal(source.read(35, 45), case.y[rows, 35:45].T)
     found = hd.xi(case.x[rows], source, rng=0)
     np.testing.assert_array_equal(found, hd.xi(case.x[rows], case.y[rows], rng=0))
-    assert source.tied_pairs() == as_source(case.y[rows]).tied_pairs()
 
 
 def test_progress(case, capsys):

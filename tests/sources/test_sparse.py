@@ -52,7 +52,7 @@ def test_tiles_hold_the_matrix(values, run, memory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(compressed, "_RUN", run)
         source = as_source(sparse.csr_array(values)).within(memory)
-        found = np.concatenate([tile.read() for tile in source.tiles(2)])
+        found = np.concatenate([tile.read().toarray() for tile in source.tiles(2)])
     np.testing.assert_array_equal(found.T, values, strict=True)
 
 

@@ -6,12 +6,13 @@ from typing import Protocol
 
 import numpy as np
 
-from ..._math.arrays import Array, to_host
 from ..._math.plan import Plan
 from ..._math.staircases import Staircases
-from ..._settings import Resources
+from ..._util.arrays import Array, dense, to_host
+from ..._util.machine import available_cores
 from ..base import Engine
-from ..threads import available_cores, workers_worth_using
+from ..resources import Resources
+from ..threads import workers_worth_using
 from .layout import layout_of
 from .product import Product
 from .uncompiled import UncompiledLoops
@@ -63,7 +64,7 @@ class CpuEngine(Engine):
         return 2 * (8 * self.plan.n + 4 * self._blocks + 32)  # the product has the other half
 
     def reduce(self, values: Array, start: int) -> tuple[np.ndarray, Staircases]:
-        values = to_host(values)
+        values = to_host(dense(values))
         count = len(values)
         variation = np.empty(count, np.int64)
         sums = np.empty((count, self._blocks), np.float32)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._math.coefficient import CONSTANT, MISSING
-from .jit import compiled
+from ..._util.jit import compiled
 from .layout import Layout
 from .priorities import fill_priorities
 

@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._math.ties import MIXER, STRIDE, WORD
-from .jit import compiled
+from ..._util.jit import compiled
 from .layout import Layout
 
 Rounds: TypeAlias = tuple[tuple[int, int], ...]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import int32, uint32
 
-from .jit import compiled
+from ..._util.jit import compiled
 from .keys import INCOMPLETE, TRUNCATED, Batch, infinity_of, ordinal
 from .layout import Layout
 from .priorities import priority, rounds_of

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from .jit import compiled
+from ..._util.jit import compiled
 
 _GROUP = 32  # rows that are screened together
 

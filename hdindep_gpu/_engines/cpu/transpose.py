@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import compiled
+from ..._util.jit import compiled
 
 _BAND = 8  # observations read side by side: few enough streams for the prefetcher
 

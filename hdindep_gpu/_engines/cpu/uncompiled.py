@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..._math.paper import variation_and_sums
 from ..._math.plan import Plan
-from ..portable import variation_and_sums
 
 
 class UncompiledLoops:

@@ -9,7 +9,7 @@ import cupyx
 import numpy as np
 from cupy.cuda import runtime
 
-from ..._math.arrays import Array
+from ..._util.arrays import Array
 from ..halving import is_out_of_memory
 from .gpu import Grid
 from .launch import kernel_source

@@ -5,8 +5,8 @@ from functools import cache
 from importlib.util import find_spec
 from types import ModuleType
 
-from ..._extras import install_command
-from ..._warn import warn
+from ..._util.extras import install_command
+from ..._util.warn import warn
 from .driver import Driver, find_driver
 from .gpu import Gpu
 

@@ -6,16 +6,17 @@ from functools import partial
 import numpy as np
 from array_api_compat import array_namespace
 
-from ..._math.arrays import Array
 from ..._math.coefficient import MISSING
+from ..._math.paper import variation_and_sums
 from ..._math.plan import Plan
-from ..._settings import Resources
 from ..._sources import Tile
-from ..._warn import warn
+from ..._util.arrays import Array
+from ..._util.machine import available_cores
+from ..._util.warn import warn
 from ..base import Result
 from ..halving import Uploads, map_halving
-from ..portable import PortableEngine, variation_and_sums
-from ..threads import available_cores
+from ..portable import PortableEngine
+from ..resources import Resources
 from .gpu import Gpu, send
 from .launch import RankKernel, choose_variant
 from .parity import find_fault

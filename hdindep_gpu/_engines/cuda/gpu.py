@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..._math.arrays import Array, to_host
+from ..._util.arrays import Array, dense, to_host
 
 
 class Grid(NamedTuple):
@@ -55,7 +55,7 @@ def runs_across(values: Array) -> bool:
 
 def send(gpu: Gpu, values: Array) -> Array:
     """Bring host values to the device in their own dtype and layout: the host only copies."""
-    values = to_host(values)
+    values = to_host(dense(values))
     if values.ndim == 2 and runs_across(values):
         return _send_in_c_order(gpu, values.T).T
     return _send_in_c_order(gpu, values)

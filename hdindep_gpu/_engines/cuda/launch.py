@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..._math import ties
-from ..._math.arrays import Array
 from ..._math.coefficient import CONSTANT, MISSING
 from ..._math.plan import Plan
+from ..._util.arrays import Array
 from .gpu import Gpu, Grid, runs_across, send
 
 _PER_THREAD = 8

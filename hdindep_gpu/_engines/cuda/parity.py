@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._math.arrays import to_host
-from ..portable import variation_and_sums
+from ..._math.paper import variation_and_sums
+from ..._util.arrays import to_host
 from .gpu import Gpu, send
 from .launch import RankKernel, Variant
 

@@ -1,0 +1,31 @@
+"""From the design and the settings to the plan of a pass."""
+
+import numpy as np
+
+from .._math.plan import Plan
+from .._math.ties import TieBreaker
+from .._sources import Design
+from .base import Method
+from .settings import X_TIES, Y_TIES, Settings
+
+
+def plan_test(method: Method, design: Design, settings: Settings) -> Plan:
+    return method.plan(plan_ranks(design, settings), design, settings)
+
+
+def plan_ranks(design: Design, settings: Settings) -> Plan:
+    """A plan for ξ alone."""
+    x = design.x
+    n = x.keys.size
+    if n < 2:
+        raise ValueError(f"ξ needs at least 2 observations with a value of X, but there are {n}.")
+    if x.keys.min() == x.keys.max():
+        raise ValueError("X is constant, so nothing can depend on it. Choose an X that varies.")
+    shuffle = settings.stream(X_TIES).permutation(n)
+    by_x = shuffle[np.argsort(x.keys[shuffle], kind="stable")]
+    return Plan(
+        order=np.flatnonzero(~x.missing)[by_x],
+        ties=TieBreaker.draw(n, settings.stream(Y_TIES)),
+        impute=settings.nan_policy == "impute",
+        bootstrap=None,
+    )

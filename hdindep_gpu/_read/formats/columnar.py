@@ -1,0 +1,124 @@
+"""Parquet and Feather."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..._util.progress import progress_bar
+from .. import limits
+from ..grid import names
+from ..grid.assembly import Job, label_columns
+from ..grid.cells import Cells
+from ..grid.numbers import NumberStyle, has_huge, parse
+from ..grid.table import Spellings, Table
+from .streams import damaged
+
+
+def read_columnar(path: Path, kind: str, job: Job) -> Table:
+    """Read a "Parquet" or "Feather" file."""
+    try:
+        with pa.OSFile(str(path)) as file:
+            opener = _open_parquet if kind == "Parquet" else _open_feather
+            schema, height, columns = opener(file, job.name)
+            return from_columns(schema, height, columns, job, f"Read {job.name} as {kind}.")
+    except (pa.ArrowException, OSError) as error:
+        raise damaged(job.name, f"{kind} file ({error})") from error
+
+
+def _open_parquet(file: pa.OSFile, name: str) -> tuple[pa.Schema, int, Iterable[pa.ChunkedArray]]:
+    from pyarrow import parquet
+
+    source = parquet.ParquetFile(file, thrift_container_size_limit=limits.COLUMNS)
+    schema, height = source.schema_arrow, source.metadata.num_rows
+    limits.check_fits_in_memory(2 * 8 * height * len(schema), name)
+    return schema, height, source.read().columns
+
+
+def _open_feather(file: pa.OSFile, name: str) -> tuple[pa.Schema, int, Iterable[pa.ChunkedArray]]:
+    reader = pa.ipc.open_file(file)
+    batches, n_bytes = [], 0
+    for index in range(reader.num_record_batches):
+        batches.append(reader.get_batch(index))
+        n_bytes += 2 * 8 * batches[-1].num_rows * len(reader.schema)
+        limits.check_fits_in_memory(n_bytes, name)
+    table = pa.Table.from_batches(batches, reader.schema)
+    return table.schema, table.num_rows, table.columns
+
+
+def from_columns(
+    schema: pa.Schema, height: int, columns: Iterable[pa.ChunkedArray], job: Job, note: str
+) -> Table:
+    """A table of typed columns. Those that are not numbers are read as their text would be."""
+    width = len(schema)
+    if not width:
+        raise ValueError(f"{job.name} is empty.")
+    header = names.as_texts(schema.names)
+    textual = [j for j, kind in enumerate(schema.types) if not _is_number(kind)]
+    labels = label_columns(header, [0, *textual], job)
+    is_label = np.isin(np.arange(width), labels)
+    style = NumberStyle(job.options.decimal, job.options.missing)
+    numbers = np.empty((width, height)).T
+    parts = []
+    with progress_bar("Reading", width, " columns", job.options.progress) as advance:
+        for j, column in enumerate(columns):
+            advance(1)
+            if not is_label[j] and not style.missing:
+                numbers[:, j] = column.to_numpy()
+                if pa.types.is_floating(column.type) or not has_huge(numbers[:, j]):
+                    continue
+            texts = _texts(column, style)
+            numbers[:, j], words = parse(Cells.of(texts), style)
+            rows = np.arange(height) if is_label[j] or has_huge(numbers[:, j]) else words
+            parts.append(Spellings(rows * width + j, texts.take(rows), np.isin(rows, words)))
+    joined = Spellings.join(parts)
+    order = np.argsort(joined.positions, kind="stable")
+    return Table(
+        name=job.name,
+        header=header,
+        header_line=1,
+        numbers=numbers,
+        spellings=Spellings(
+            joined.positions[order], joined.texts.take(order), joined.is_word[order]
+        ),
+        lines=np.arange(1, height + 1),
+        label_columns=labels,
+        style=style,
+        notes=(note,),
+        index_columns=_pandas_index(schema),
+    )
+
+
+def _is_number(kind: pa.DataType) -> bool:
+    return pa.types.is_floating(kind) or pa.types.is_integer(kind)
+
+
+def _texts(column: pa.ChunkedArray, style: NumberStyle) -> pa.Array:
+    kind = column.type
+    if pa.types.is_floating(kind):
+        column = column.cast(pa.float64())
+    if pa.types.is_timestamp(kind) and kind.tz is not None:
+        column = column.cast(pa.timestamp(kind.unit))  # in UTC, which needs no list of time zones
+    try:
+        texts = column.cast(pa.large_string()).combine_chunks()
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+        return names.as_texts([f"<{kind}>"] * len(column))
+    if pa.types.is_duration(kind):
+        texts = pc.replace_substring_regex(texts, r"(\d)$", rf"\1 {kind.unit}")
+    elif style.decimal == "," and (_is_number(kind) or pa.types.is_decimal(kind)):
+        texts = pc.replace_substring(texts, ".", ",")
+    return texts.fill_null("")
+
+
+def _pandas_index(schema: pa.Schema) -> tuple[int, ...]:
+    """The columns that were the index of a pandas frame, which come last in the file."""
+    try:
+        index = json.loads((schema.metadata or {})[b"pandas"])["index_columns"]
+    except (KeyError, TypeError, ValueError):
+        return ()
+    return tuple(
+        j for name in index if isinstance(name, str) for j in schema.get_all_field_indices(name)
+    )

@@ -1,0 +1,76 @@
+"""Delimited text."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain
+
+from ...._util.wording import quote
+from ...grid.assembly import Job, assemble
+from ...grid.preview import COMMENT
+from ...grid.table import Table
+from ...options import DELIMITER_NAMES
+from ..streams import Stream
+from . import genomics
+from .decoding import Chunk, Decoder
+from .delimiters import find_delimiter
+from .splitting import split, whole_records
+
+_SAMPLED_LINES, _FEWEST_LINES, _SAMPLED_BYTES, _MOST_BYTES = 200, 4, 2**20, 2**26
+_EXCEL_HINT = re.compile(rb'"?sep=([^\w\n])"?[,;\t]*(?=\n)', re.I)
+
+
+def read_text(stream: Stream, job: Job) -> Table:
+    """Read a CSV, TSV or whitespace table, a GEO series matrix or a GCT file."""
+    decoder = Decoder(stream, job.options.encoding)
+    chunks = iter(decoder)
+    first = next(chunks, None)
+    if first is None:
+        raise ValueError(f"{job.name} is empty.")
+    if hint := _EXCEL_HINT.match(first.data):
+        first = Chunk(1, first.data[hint.end() :])
+        job = replace(job, options=replace(job.options, delimiter=hint[1].decode()))
+    chunks = chain([first], chunks)
+
+    if genomics.is_series_matrix(first.data):
+        kind, table = "a GEO series matrix", genomics.read_series_matrix(chunks, job, _read)
+    elif genomics.is_gct(first.data):
+        kind, table = "a GCT file", genomics.read_gct(chunks, job, _read)
+    else:
+        table, delimiter = _read(chunks, job)
+        word = next((word for word, mark in DELIMITER_NAMES.items() if mark == delimiter), None)
+        kind = f"{word or quote(delimiter)}-separated text"
+    commas = "decimal commas" if table.style.decimal == "," else None
+    remarks = ", ".join(filter(None, [*stream.packing, commas, decoder.remark]))
+    note = f"Read {job.name} as {kind}{f' ({remarks})' if remarks else ''}."
+    return replace(table, notes=(note, *table.notes))
+
+
+def _read(chunks: Iterable[Chunk], job: Job) -> tuple[Table, str]:
+    chunks = iter(chunks)
+    delimiter = job.options.delimiter
+    if delimiter is None:
+        taken, lines = _first_lines(chunks)
+        chunks = chain(taken, chunks)
+        delimiter = find_delimiter(lines) if lines else ","
+    records = whole_records(chunks, delimiter)
+    table = assemble(records, lambda chunk: split(chunk, delimiter, job.name), job, delimiter)
+    return table, delimiter
+
+
+def _first_lines(chunks: Iterator[Chunk]) -> tuple[list[Chunk], list[str]]:
+    """Consume chunks until they hold enough lines to find the delimiter in."""
+    lines: list[str] = []
+    comments: list[str] = []
+    taken, n_bytes = [], 0
+    for chunk in chunks:
+        taken.append(chunk)
+        n_bytes += len(chunk.data)
+        for match in re.finditer(rb"[^\n]+", chunk.data):
+            if line := match[0].decode().strip(" "):
+                (comments if COMMENT.match(line) else lines).append(line)
+            if len(lines) == _SAMPLED_LINES:
+                return taken, lines
+        if n_bytes > (_SAMPLED_BYTES if len(lines) >= _FEWEST_LINES else _MOST_BYTES):
+            break
+    return taken, lines or comments[-_SAMPLED_LINES:]

@@ -1,0 +1,176 @@
+"""Excel workbooks, through calamine."""
+
+import datetime
+import re
+import zipfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..._util.extras import require
+from ..._util.wording import listing, quote, size
+from .. import limits
+from ..grid import names
+from ..grid.assembly import Job, assemble
+from ..grid.cells import Rows
+from ..grid.numbers import find_decimal_mark, looks_numeric
+from ..grid.preview import SAMPLED_COLUMNS
+from ..grid.table import Table, spell
+from .streams import ARCHIVE_ERRORS, damaged
+
+Grid = list[list[Any]]
+Corner = tuple[int, int]
+_BLOCK_CELLS = 100_000
+_SAMPLED_ROWS = 200
+# The address of a cell that has content. Cells with only a format close themselves.
+_ADDRESS = re.compile(rb"""\sr=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]*(?<!/)>""")
+
+
+def read_workbook(path: Path, job: Job) -> Table:
+    """Read the sheet that the options name, or else the first that holds a table."""
+    calamine = require("python_calamine", "excel", "Reading a workbook")
+    if zipfile.is_zipfile(path):
+        _check_size(path, job.name)
+    try:
+        # From a file object, calamine goes by the content and not by the extension.
+        with path.open("rb") as file:
+            book = calamine.CalamineWorkbook.from_filelike(file)
+        sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
+        sheets.sort(key=lambda sheet: sheet.visible != calamine.SheetVisibleEnum.Visible)
+        sheet, grid = _choose_sheet(book, [sheet.name for sheet in sheets], job)
+    except calamine.PasswordError as error:
+        raise ValueError(f"{job.name} has a password. Save a copy without one.") from error
+    except calamine.CalamineError as error:
+        raise damaged(job.name, "workbook") from error
+
+    note = f"Read sheet {quote(sheet)} of the workbook {job.name}."
+    if job.options.sheet is None and (others := [s.name for s in sheets if s.name != sheet]):
+        note += f" {_flag(job)} chooses another: {listing(others)}."
+    job = replace(job, name=f"{job.name} (sheet {quote(sheet)})")
+    decimal = job.options.decimal or _decimal_mark_of_text(grid, job) or "."
+    step = 1 + _BLOCK_CELLS // max(len(grid[0]), 1) if grid else 1
+
+    def block(start: int) -> Rows:
+        rows = [[_text(cell, decimal) for cell in row] for row in grid[start : start + step]]
+        return Rows.of(rows, range(start + 1, start + 1 + len(rows)))
+
+    options = replace(job.options, decimal=decimal, workers=1)
+    table = assemble(range(0, len(grid), step), block, replace(job, options=options))
+    return replace(table, notes=(note, *table.notes))
+
+
+def _flag(job: Job) -> str:
+    return "--x-sheet" if job.keep_text else "--sheet"
+
+
+def _choose_sheet(book: Any, sheets: list[str], job: Job) -> tuple[str, Grid]:
+    def load(name: str) -> Grid:
+        sheet = book.get_sheet_by_name(name)
+        grid = sheet.to_python(skip_empty_area=False)
+        _spread_merged_cells(grid, sheet.merged_cell_ranges or [])
+        return grid
+
+    if (wanted := job.options.sheet) is not None:
+        everything = book.sheet_names
+        found = names.find(names.as_texts(everything), str(wanted))
+        if isinstance(wanted, str) and len(found):
+            return everything[found[0]], load(everything[found[0]])
+        if str(wanted).isdecimal() and 1 <= int(wanted) <= len(everything):
+            return everything[int(wanted) - 1], load(everything[int(wanted) - 1])
+        raise ValueError(
+            f"{job.name} has no sheet {quote(str(wanted))}. {_flag(job)} takes a number from 1, or "
+            f"one of {listing(everything, 20)}."
+        )
+    if not sheets:
+        raise ValueError(f"{job.name} is empty.")
+    best: tuple[int, str, Grid] = (-1, "", [])
+    for name in sheets:
+        grid = load(name)
+        merit = _merit(grid, job)
+        if merit > best[0]:
+            best = merit, name, grid
+        if merit == 3:
+            break
+    return best[1:]
+
+
+def _spread_merged_cells(grid: Grid, ranges: list[tuple[Corner, Corner]]) -> None:
+    """Give every cell of a merged range its value, as a time above its replicates is meant."""
+    for (top, left), (bottom, right) in ranges:
+        if top >= len(grid) or left >= len(grid[top]):
+            continue
+        if len(grid[top]) - grid[top].count("") > 1:  # alone in its row, it is a title or remark
+            for row in grid[top : bottom + 1]:
+                row[left : right + 1] = [grid[top][left]] * len(row[left : right + 1])
+
+
+def _merit(grid: Grid, job: Job) -> int:
+    """From 0 for an empty sheet to 3 for one that has all that is asked for."""
+    rows = [[_text(cell, ".") for cell in row[:SAMPLED_COLUMNS]] for row in grid[:_SAMPLED_ROWS]]
+    x = job.options.x if job.keep_text or job.options.x_file is None else None
+    has_x = x is None or any(x.casefold() == text.strip().casefold() for r in rows for text in r)
+    has_numbers = sum(sum(map(looks_numeric, row)) > 1 for row in rows) > 1
+    has_rows = sum(sum(map(bool, row)) > 1 for row in rows) > 1
+    return has_rows * (1 + has_x + (has_numbers or job.keep_text))
+
+
+def _decimal_mark_of_text(grid: Grid, job: Job) -> str | None:
+    """The decimal mark of the numbers that are stored as text."""
+    sample = [row[:SAMPLED_COLUMNS] for row in grid[:_SAMPLED_ROWS]]
+    texts = [
+        "" if isinstance(cell, float) and not cell.is_integer() else _text(cell, ".").strip()
+        for row in sample
+        for cell in row
+    ]
+    if job.keep_text or not texts:
+        return None
+    return find_decimal_mark(names.as_texts(texts), len(sample[0]), None, job.name)
+
+
+def _text(cell: Any, decimal: str) -> str:
+    if isinstance(cell, float):
+        return spell(cell, decimal)
+    if isinstance(cell, bool):
+        return str(cell).upper()
+    if isinstance(cell, datetime.timedelta):
+        hours, rest = divmod(abs(cell), datetime.timedelta(hours=1))
+        return f"{'-' if cell.days < 0 else ''}{hours}{str(rest)[1:]}"
+    return str(cell)
+
+
+def _check_size(path: Path, name: str) -> None:
+    """Refuse what calamine, which holds every cell up to the last one in use, could not hold."""
+    advice = "Save the table as CSV, which has no such limit."
+    try:
+        with zipfile.ZipFile(path) as archive:
+            expanded = sum(item.file_size for item in archive.infolist())
+            allowed = limits.FREE_EXPANSION + limits.EXPANSION_RATIO * path.stat().st_size
+            if expanded > (allowed := min(allowed, limits.WORKBOOK_BYTES)):
+                raise ValueError(
+                    f"{name} expands to {size(expanded)}, past the limit of {size(allowed)} for "
+                    f"this workbook. {advice}"
+                )
+            for member in archive.namelist():
+                if member.lower().endswith(".xml"):
+                    height, width = _extent(archive, member)
+                    if height * width > limits.WORKBOOK_CELLS:
+                        raise ValueError(
+                            f"{name} has a sheet that reaches row {height:,} and column {width:,}, "
+                            f"past the limit of {limits.WORKBOOK_CELLS:,} cells. {advice}"
+                        )
+    except (*ARCHIVE_ERRORS, RuntimeError) as error:
+        raise damaged(name, "workbook") from error
+
+
+def _extent(archive: zipfile.ZipFile, member: str) -> tuple[int, int]:
+    letters: set[bytes] = set()
+    height, tail = 0, b""
+    with archive.open(member) as xml:
+        while piece := xml.read(2**20):
+            if found := _ADDRESS.findall(tail + piece):
+                columns, rows = zip(*found, strict=True)
+                letters.update(columns)
+                height = max(height, *map(int, set(rows)))
+            tail = piece[-256:]
+    last = max(letters, key=lambda text: (len(text), text.upper()), default=b"").upper()
+    return height, sum((letter - 64) * 26**power for power, letter in enumerate(reversed(last)))

@@ -1,0 +1,238 @@
+"""From blocks of rows to a `Table`, on several threads."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..._util.wording import count, quote
+from .. import limits
+from ..options import ReadOptions
+from . import names
+from .cells import Rows
+from .growing import GrowingMatrix
+from .header import Header, find_header
+from .numbers import (
+    EXACT_INTEGERS,
+    NumberStyle,
+    find_decimal_mark,
+    has_huge,
+    looks_numeric,
+    matches,
+    parse,
+    parse_many,
+)
+from .preview import COMMENT, SAMPLED_COLUMNS, take_preview
+from .table import Spellings, Table, find_columns
+
+T = TypeVar("T")
+U = TypeVar("U")
+_MOST_THREADS = 16  # beyond this, the one thread that reads the file cannot keep up
+_LONGEST_FOOTER = 50
+_STYLE_CELLS = 30_000
+_CELLS_WORTH_COMPILING = 2**22  # the test then loads Numba anyway
+_MARKED = np.isin(np.arange(256), list(b"#!/%`"))
+
+
+@dataclass(frozen=True)
+class Job:
+    """A table to read."""
+
+    name: str
+    options: ReadOptions
+    keep_text: bool = False  # of every cell, as a sample sheet needs
+
+
+class _Ragged(NamedTuple):
+    line: int
+    texts: list[str]
+    width: int
+
+
+class _Part(NamedTuple):
+    numbers: np.ndarray
+    spellings: Spellings
+    lines: np.ndarray
+    comments: list[int]
+    ragged: list[_Ragged]
+
+
+def assemble(
+    pieces: Iterable[T], split: Callable[[T], Rows], job: Job, delimiter: str | None = None
+) -> Table:
+    """Read the pieces, each of which `split` turns into rows, as one table."""
+    pieces = iter(pieces)
+    head, lines = take_preview(map(split, pieces))
+    if not lines:
+        raise ValueError(f"{job.name} is empty.")
+    header = find_header(lines, job.options, job.name)
+    decimal = job.options.decimal or _decimal_mark(head, header, delimiter, job)
+    style = NumberStyle(decimal, job.options.missing)
+    converter = _Converter(
+        header, style, label_columns(header.names, header.label_columns, job), job
+    )
+
+    workers = min(job.options.workers or pa.cpu_count(), _MOST_THREADS)
+    with ThreadPoolExecutor(workers) as pool:
+        parts = chain(
+            _in_order(pool, converter.convert, head, workers),
+            _in_order(pool, lambda piece: converter.convert(split(piece)), pieces, workers),
+        )
+        return converter.collect(parts)
+
+
+def label_columns(header: pa.Array, guessed: Iterable[int], job: Job) -> np.ndarray:
+    """The columns that may hold ids or X, so that their spelling matters."""
+    is_label = matches(header, names.ID) | job.keep_text
+    is_label[[j for j in guessed if j < len(header)]] = True
+    for name in (job.options.x, job.options.id):
+        if name is not None:
+            is_label[find_columns(header, name)] = True
+    return np.flatnonzero(is_label)
+
+
+def _in_order(
+    pool: ThreadPoolExecutor, work: Callable[[T], U], items: Iterable[T], workers: int
+) -> Iterator[U]:
+    """Like `pool.map`, but without running far ahead of the consumer."""
+    pending: deque[Future[U]] = deque()
+    for item in items:
+        pending.append(pool.submit(work, item))
+        if len(pending) > workers + 1:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def _decimal_mark(head: list[Rows], header: Header, delimiter: str | None, job: Job) -> str | None:
+    width = min(len(header.names), SAMPLED_COLUMNS)
+    samples = [names.as_texts([])]
+    for rows in head:
+        body = rows[rows.lines > max(header.line, header.first_line - 1)]
+        samples.append(body[:: 1 + len(body) * width // _STYLE_CELLS].grid(width).texts())
+    try:
+        return find_decimal_mark(pa.concat_arrays(samples), width, delimiter, job.name)
+    except ValueError:
+        if job.keep_text:
+            return None  # only X matters in a sample sheet, and it is judged on its own
+        raise
+
+
+@dataclass(frozen=True)
+class _Converter:
+    header: Header
+    style: NumberStyle
+    labels: np.ndarray
+    job: Job
+
+    @property
+    def width(self) -> int:
+        return len(self.header.names)
+
+    def convert(self, rows: Rows) -> _Part:
+        rows = rows[(rows.lines >= self.header.first_line) & (rows.lines != self.header.line)]
+        rows, comments, ragged = self._set_aside(rows)
+        cells = rows.grid(self.width)
+        spelled = np.zeros(len(cells), bool)
+        spelled.reshape(-1, self.width)[:, self.labels] = True
+        if (x := self.job.options.x) is not None:  # it may name a row
+            found = names.find(cells[np.flatnonzero(spelled)].texts(), x)
+            spelled.reshape(-1, self.width)[found // len(self.labels)] = True
+        is_large = rows.lines.max(initial=0) * self.width > _CELLS_WORTH_COMPILING
+        values, words = (parse_many if is_large else parse)(cells, self.style, doubtful=spelled)
+        spelled[words] = True
+        if has_huge(values):
+            spelled |= np.abs(values) >= EXACT_INTEGERS
+        positions = np.flatnonzero(spelled)
+        is_word = np.zeros(len(positions), bool)
+        is_word[np.searchsorted(positions, words)] = True
+        texts = pc.utf8_trim_whitespace(cells[positions].texts())
+        spellings = Spellings(positions, texts, is_word)
+        return _Part(values.reshape(-1, self.width), spellings, rows.lines, comments, ragged)
+
+    def _set_aside(self, rows: Rows) -> tuple[Rows, list[int], list[_Ragged]]:
+        """Take out comments, and rows of the wrong width."""
+        marked = _MARKED[rows.cells.data[rows.cells.starts[rows.firsts]]]
+        if not marked.any() and (rows.widths == self.width).all():
+            return rows, [], []
+        extents = rows.extents()
+        odd = (extents > self.width) | (rows.widths < self.header.least_width)
+        comments, ragged = [], []
+        for index in np.flatnonzero(odd | marked).tolist():
+            texts = rows.row(index)[:SAMPLED_COLUMNS].texts().to_pylist()
+            line, alone = int(rows.lines[index]), extents[index] == 1
+            prose = texts[0].startswith("# ") and not any(map(looks_numeric, texts))
+            if COMMENT.match(texts[0]) and (odd[index] or alone or prose):
+                odd[index] = True
+                comments.append(line)
+            elif odd[index]:
+                ragged.append(_Ragged(line, texts, int(rows.widths[index])))
+                if len(ragged) > _LONGEST_FOOTER:
+                    break
+        return rows[~odd], comments, ragged
+
+    def collect(self, parts: Iterable[_Part]) -> Table:
+        numbers = GrowingMatrix(self.width)
+        spellings, lines, comments, footer = [], [np.empty(0, np.intp)], [], []
+        height, text_bytes, last_line = 0, 0, self.header.line
+        for part in parts:
+            stop = height + len(part.numbers)
+            text_bytes += part.spellings.texts.nbytes + part.spellings.positions.nbytes
+            limits.check_fits_in_memory(8 * stop * self.width + 2 * text_bytes, self.job.name)
+            numbers.append(part.numbers)
+            positions = part.spellings.positions + height * self.width
+            spellings.append(replace(part.spellings, positions=positions))
+            lines.append(part.lines)
+            comments += part.comments
+            footer += part.ragged
+            height, last_line = stop, part.lines[-1] if len(part.lines) else last_line
+            self._check_footer(footer, last_line)
+
+        notes = list(self.header.notes)
+        if comments:
+            notes.append(
+                f"Skipped {count(len(comments), 'comment line')}, from line {comments[0]}."
+            )
+        if footer:
+            start = quote(" ".join(footer[0].texts))
+            notes.append(f"Skipped {count(len(footer), 'line')} below the table, from {start}.")
+        return Table(
+            name=self.job.name,
+            header=pc.utf8_trim_whitespace(self.header.names),
+            header_line=self.header.line,
+            numbers=numbers.finish(),
+            spellings=Spellings.join(spellings),
+            lines=np.concatenate(lines),
+            label_columns=self.labels,
+            style=self.style,
+            notes=tuple(notes),
+        )
+
+    def _check_footer(self, footer: list[_Ragged], last_line: int) -> None:
+        """Rows of the wrong width are allowed only as a few remarks below the table."""
+        if not footer:
+            return
+        first = footer[0]
+        is_remark = is_footnote(" ".join(first.texts), first.line - last_line)
+        has_data = any(
+            2 * sum(map(looks_numeric, row.texts)) >= len(row.texts) and ":" not in row.texts[0]
+            for row in footer
+        )
+        if first.line < last_line or len(footer) > _LONGEST_FOOTER or has_data or not is_remark:
+            above = f"the header (line {self.header.line})" if self.header.line else "the table"
+            raise ValueError(
+                f"{self.job.name}: line {first.line} ({quote(first.texts[0])}) is a ragged row: it "
+                f"has {count(first.width, 'field')}, and {above} has {self.width:,}. Look there "
+                "for a lost or stray separator, or for the end of a truncated file."
+            )
+
+
+def is_footnote(text: str, lines_after_table: int) -> bool:
+    """Whether text below a table is a remark, rather than the start of a row that was cut off."""
+    return lines_after_table > 1 or ": " in text or text.count(" ") >= 2 or text.startswith("*")

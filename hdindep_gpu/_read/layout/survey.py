@@ -1,0 +1,184 @@
+"""Which rows and columns of a table hold data, and why the others do not."""
+
+import numpy as np
+
+from ..._util.wording import count, listing, quote, suggestion
+from ..grid import names
+from ..grid.assembly import is_footnote
+from ..grid.numbers import looks_numeric, matches
+from ..grid.table import Table
+from ..options import ReadOptions
+
+_STRAY_NUMBERS = 0.1  # the share that a column of text may have: Excel turns some genes into dates
+
+
+class Survey:
+    """Takes the whole table for data, until `drop_rows` and `drop_columns` narrow it."""
+
+    def __init__(self, table: Table, options: ReadOptions) -> None:
+        self.table, self.options = table, options
+        self.rows = np.ones(table.height, bool)
+        self.columns = np.ones(table.width, bool)
+        self.notes: list[str] = []
+        self.is_number = table.numbers == table.numbers
+        self.numbers = np.add.reduce(self.is_number.view(np.uint8), axis=0, dtype=np.uint32)
+        self.words = np.bincount(table.words[1], minlength=table.width)
+        self.is_unnamed = matches(table.header, "^$")
+        self.columns[self.is_unnamed & (self.numbers + self.words == 0)] = False
+        if not self.columns.any():
+            raise ValueError(f"{table.name} is empty.")
+        self.first = int(self.columns.argmax())
+        self.included = np.zeros(table.width, bool)
+        for name in options.include:
+            self.included[self.find_column(name, "--include")] = True
+
+    def find_column(self, name: str, flag: str) -> int:
+        """The one column with this name."""
+        table = self.table
+        found = table.find_columns(name)
+        if len(found) == 1:
+            return int(found[0])
+        if len(found):
+            raise ValueError(
+                f"{table.name} has {len(found)} columns named {quote(name)}. Choose one by its "
+                f"position, as in {flag} 'column {found[0] + 1}'."
+            )
+        known = table.column_names(np.flatnonzero(self.columns))
+        raise ValueError(
+            f"{table.name} has no column {quote(name)} ({flag}).{suggestion(name, known)} Its "
+            f"columns are {listing(known)}."
+        )
+
+    def row_names(self, rows: np.ndarray, column: int | None) -> np.ndarray:
+        """The rows' labels in a column. One without a label is 'row 3'."""
+        labels = (
+            np.full(len(rows), "", object) if column is None else self.table.texts(rows, column)
+        )
+        blank = labels == ""
+        labels[blank] = [f"row {line}" for line in self.table.lines[rows[blank]].tolist()]
+        return labels
+
+    def drop_rows(self, rows: np.ndarray, why: str | None) -> None:
+        """Take rows out. `why` completes 'Skipped 2 rows ...'."""
+        rows = np.unique(rows[self.rows[rows]])
+        if not len(rows):
+            return
+        self.rows[rows] = False
+        self.numbers = self.numbers - self.is_number[rows].sum(axis=0)
+        word_rows, word_columns = self.table.words
+        self.words = np.bincount(word_columns[self.rows[word_rows]], minlength=self.table.width)
+        if why is not None:
+            labels = listing(self.row_names(rows, self.first))
+            self.notes.append(f"Skipped {count(len(rows), 'row')} {why}: {labels}.")
+
+    def drop_columns(self, columns: np.ndarray, why: str | None) -> None:
+        """Take columns out. `why` completes 'Skipped 2 columns ...'."""
+        columns = np.unique(columns[self.columns[columns]])
+        self.columns[columns] = False
+        if why is not None and len(columns):
+            labels = listing(self.table.column_names(columns))
+            self.notes.append(f"Skipped {count(len(columns), 'column')} {why}: {labels}.")
+
+    def drop_excluded(self) -> None:
+        """Take out the columns, or else the rows, that --exclude names."""
+        table = self.table
+        columns, rows = [np.empty(0, int)], [np.empty(0, int)]
+        for given in self.options.exclude:
+            is_one = len(table.find_columns(given)) or len(table.find_rows(given)[0])
+            for name in [given] if is_one else given.split(","):
+                if len(found := table.find_columns(name)):
+                    columns.append(found)
+                elif len(found := table.find_rows(name)[0]):
+                    rows.append(found)
+                else:
+                    self.find_column(name, "--exclude")
+        self.drop_columns(np.concatenate(columns), "named by --exclude")
+        self.drop_rows(np.concatenate(rows), "named by --exclude")
+
+    def drop_footer(self, in_rows: bool) -> None:
+        """Take out totals and remarks at the bottom."""
+        table, rows = self.table, np.flatnonzero(self.rows)
+        totals, remarks = [], []
+        for position in range(len(rows) - 1, max(len(rows) - 20, 0), -1):
+            row, label = rows[position], table.text(rows[position], self.first)
+            filled = self.is_number[row].sum() + np.count_nonzero(table.words[0] == row)
+            gap = table.lines[row] - table.lines[rows[position - 1]]
+            if names.is_like(label, names.SUMMARY):
+                if in_rows and not self._sums_up(row, rows[:position]):
+                    break  # a variable can have such a name
+                totals.append(row)
+            elif filled == 1 and label and not looks_numeric(label) and is_footnote(label, gap):
+                remarks.append(row)
+            else:
+                break
+        self.drop_rows(np.array(totals, int), "of totals")
+        self.drop_rows(np.array(remarks, int), "of remarks below the table")
+
+    def _sums_up(self, row: int, above: np.ndarray) -> bool:
+        columns = np.flatnonzero(self.is_number[row])[-5:]
+        with np.errstate(all="ignore"):
+            sums = np.nansum(self.table.numbers[np.ix_(above, columns)], axis=0)
+            found = self.table.numbers[row, columns]
+            return any(np.allclose(found, sums / k, rtol=1e-2) for k in (1, len(above)))
+
+    def drop_label_rows(self, in_rows: bool) -> None:
+        """Take out rows that have words and no numbers: units, groups and other annotation."""
+        table = self.table
+        numeric = self.columns & (4 * self.numbers > self.words)
+        word_rows, word_columns = table.words
+        words = np.bincount(word_rows[numeric[word_columns]], minlength=table.height)
+        suspects = np.flatnonzero(self.rows & ((words > 0) | (np.arange(table.height) == 0)))
+        suspects = suspects[~(self.is_number[suspects] & numeric).any(axis=1)]
+        unlabelled = table.texts(suspects, self.first) == ""
+        suspects = suspects[unlabelled | (words[suspects] > max(numeric.sum() / 2, 1))]
+        if not in_rows:  # an observation of words is a mistake, unless it is under the header
+            top = np.flatnonzero(self.rows)[: len(suspects)]
+            suspects = suspects[suspects == top]
+        if numeric.any():
+            self.drop_rows(suspects, "of text")
+
+    def drop_index_name(self) -> None:
+        """Take out the row that pandas puts under a header of several levels, to name the ids."""
+        top = np.flatnonzero(self.rows)[:1]
+        if len(top) and not self.is_number[top].any():
+            is_name = names.is_like(self.table.text(top[0], self.first), names.ID)
+            if is_name and np.count_nonzero(self.table.words[0] == top[0]) == 1:
+                self.drop_rows(top, "with no values")
+
+    def text_columns(self) -> np.ndarray:
+        """Which columns are text. One that is part text and part numbers is not."""
+        return (self.words > 0) & (self.numbers <= _STRAY_NUMBERS * (self.numbers + self.words))
+
+    def read_truth_values(self) -> None:
+        """Turn columns of TRUE and FALSE into 1 and 0."""
+        table, kept = self.table, self.table.spellings
+        positions = kept.positions[kept.is_word]
+        texts = kept.texts.filter(kept.is_word)
+        is_truth = matches(texts, "(?i)^(true|false)$")
+        rows, columns = np.divmod(positions, table.width)
+        is_truth &= self.rows[rows]
+        tally = np.bincount(columns[is_truth], minlength=table.width)
+        logical = self.columns & (tally > 0) & (tally == self.words) & (self.numbers == 0)
+        cells = is_truth & logical[columns]
+        table.numbers[rows[cells], columns[cells]] = matches(texts.filter(cells), "(?i)^t")
+        self.is_number[rows[cells], columns[cells]] = True
+        self.numbers = self.numbers + tally * logical
+        self.words[logical] = 0
+
+    def check_for_stray_words(self, id_column: int | None) -> None:
+        """Refuse a word among the data."""
+        table = self.table
+        rows, columns = table.words
+        stray = np.flatnonzero(self.rows[rows] & (self.columns & (self.words > 0))[columns])
+        if not len(stray):
+            return
+        row, column = rows[stray[0]], columns[stray[0]]
+        word = table.text(row, column)
+        owner = "" if id_column is None else f" for {quote(table.text(row, id_column))}"
+        others = f" (the first of {len(stray):,} such cells)" if len(stray) > 1 else ""
+        cure = "Correct it, declare it with --missing, or leave the column out with --exclude."
+        if looks_numeric(word):
+            cure = "Its marks are unlike those of the other numbers: correct it, or set --decimal."
+        raise ValueError(
+            f"{table.place(row, column)}: {quote(word)}{owner} is not a number{others}. {cure}"
+        )

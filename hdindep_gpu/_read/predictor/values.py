@@ -1,0 +1,176 @@
+"""From the values that a file gives for X to numbers, dates, times or categories."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._util.wording import count, listing, quote
+from ..grid import names
+from ..grid.cells import Cells
+from ..grid.numbers import (
+    ABSENT,
+    MISSING,
+    NumberStyle,
+    exact_ranks,
+    find_decimal_mark,
+    has_huge,
+    looks_numeric,
+    parse,
+)
+from ..options import ReadOptions
+from .dates import looks_like_time, parse_times
+from .embedded import header_numbers, shared_form
+
+
+@dataclass(frozen=True)
+class RawX:
+    """X as the file has it."""
+
+    values: Any  # texts, or a typed array
+    name: str
+    source: str  # completes "X is ..."
+    place: Callable[[int], str]  # where value i is, for an error
+    decimal: str | None = None  # the mark that the rest of its file uses
+    are_headers: bool = False  # names of samples, which hold more than X
+
+
+def order_as_x(n: int, direction: str) -> RawX:
+    """X as the position of each observation."""
+    return RawX(np.arange(1, n + 1), "order", f"the order of the {direction}", str)
+
+
+def interpret(raw: RawX, options: ReadOptions) -> tuple[np.ndarray, str]:
+    """The values of X, and a sentence that describes them."""
+    values, remark = np.asarray(raw.values), ""
+    if values.ndim != 1:
+        raise ValueError(f"X must be one value per observation, but {raw.source} is not.")
+    as_text = options.x_pattern is not None or options.x_type == "category"
+    if values.dtype.kind not in "biufmM" or as_text:
+        values, remark = _from_texts([_text(value) for value in values], raw, options)
+    elif values.dtype.kind == "b":
+        values = values.astype(np.int8)
+    return values, f"X is {raw.source}{remark}: {_describe(values, raw.source)}"
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bytes):
+        return value.decode(errors="replace").strip()
+    return "" if value is None else str(value).strip()
+
+
+def _from_texts(texts: list[str], raw: RawX, options: ReadOptions) -> tuple[np.ndarray, str]:
+    own = {word.lower() for word in options.missing}
+    absent, missing = ABSENT | own, MISSING | own
+    remark = ""
+    if options.x_pattern is not None:
+        texts = [
+            text if text.lower() in absent else _extract(options.x_pattern, text, raw.place, index)
+            for index, text in enumerate(texts)
+        ]
+        raw, remark = replace(raw, are_headers=False), ", through --x-pattern"
+    tally = Counter(text for text in texts if raw.are_headers or text.lower() not in missing)
+    distinct = list(tally)
+    if distinct and options.x_type != "category":
+        located = replace(raw, place=lambda index: raw.place(texts.index(distinct[index])))
+        ordered, example = _ordered_values(distinct, list(tally.values()), located, options)
+        if ordered is not None:
+            slot = {text: index for index, text in enumerate(distinct)}
+            gap = np.array([np.nan if ordered.dtype.kind == "f" else "NaT"], ordered.dtype)
+            return np.append(ordered, gap)[[slot.get(text, -1) for text in texts]], remark + example
+    return np.array([None if text.lower() in absent else text for text in texts], object), remark
+
+
+def _extract(pattern: str, text: str, place: Callable[[int], str], index: int) -> str:
+    match = re.search(pattern, text)
+    if match is None or not match[match.re.groups]:
+        raise ValueError(
+            f"{place(index)}: --x-pattern '{pattern}' finds nothing in {quote(text)}. Change the "
+            "pattern, or leave that sample out with --exclude."
+        )
+    return match[match.re.groups].strip()
+
+
+def _ordered_values(
+    texts: list[str], weights: list[int], raw: RawX, options: ReadOptions
+) -> tuple[np.ndarray | None, str]:
+    """The value of each distinct text and an example, or None if they are categories."""
+    numeric = [looks_numeric(text) and "%" not in text for text in texts]
+    if all(numeric) and not (raw.are_headers and all(re.fullmatch(r"[\d.]+", t) for t in texts)):
+        return _numbers(texts, raw, options), ""
+    timed = [looks_like_time(text) for text in texts]
+    if all(timed):
+        return parse_times(texts, options.date_order, raw.place), ""
+
+    found: Sequence[str | None]
+    found = header_numbers(texts, raw.place) if raw.are_headers else shared_form(texts, weights)
+    numbers = [number for number in found if number is not None]
+    if len(numbers) == len(texts):
+        example = f" ({quote(texts[-1])} gives {numbers[-1]})" if texts[-1] != numbers[-1] else ""
+        return _numbers(numbers, raw, options), example
+
+    for kind, fits in [
+        ("dates or times", timed),
+        ("numbers", numeric),
+        ("numbers in the same text", [number is not None for number in found]),
+    ]:
+        if 2 * np.dot(fits, weights) > sum(weights):
+            odd = fits.index(False)
+            raise ValueError(
+                f"{raw.place(odd)}: most values of X are {kind}, such as "
+                f"{quote(texts[fits.index(True)])}, but {quote(texts[odd])} is not. Correct it, "
+                "declare it with --missing, or treat X as labels with --x-type category."
+            )
+    if options.x_type == "number":
+        odd = numeric.index(False)
+        raise ValueError(
+            f"{raw.place(odd)}: {quote(texts[odd])} is not a number. --x-pattern can take a number "
+            "out of text."
+        )
+    return None, ""
+
+
+def _numbers(texts: list[str], raw: RawX, options: ReadOptions) -> np.ndarray:
+    arrow = names.as_texts(texts)
+    decimal = options.decimal
+    if decimal is None:
+        # What X shows of itself comes first: headers are often typed in another style than data.
+        clear = [text for text in texts if not re.fullmatch(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}", text)]
+        shown = clear and find_decimal_mark(names.as_texts(clear), 1, None, raw.source)
+        decimal = shown or raw.decimal or find_decimal_mark(arrow, len(texts), ";", raw.source)
+    values, words = parse(Cells.of(arrow), NumberStyle(decimal))
+    if len(words):
+        raise ValueError(
+            f"{raw.place(words[0])}: {quote(texts[words[0]])} is not a number with "
+            f"{quote(decimal or '.')} as the decimal mark. Correct it, or set --decimal."
+        )
+    ranks = exact_ranks(values, texts) if has_huge(values) else None
+    return values if ranks is None else ranks
+
+
+def _describe(x: np.ndarray, source: str) -> str:
+    absent = np.equal(x, np.array(None)) if x.dtype == object else np.isnan(x)
+    distinct = np.unique(x[~absent])
+    if not len(distinct):
+        raise ValueError(f"X is {source}, which has no values.")
+    if x.dtype == object:
+        text = f"categorical, with {count(len(distinct), 'label')} in sorted order: "
+        text += f"{listing(distinct, 10)}."
+        if len(distinct) == len(x) > 2:
+            text += " No label repeats, so this tests against alphabetical order."
+    else:
+        kind = {"M": "dates", "m": "times"}.get(x.dtype.kind, "numbers")
+        low, high = (_show(value) for value in distinct[[0, -1]])
+        text = f"{kind} from {low} to {high}, {len(distinct):,} distinct."
+    return text + (f" It is missing for {count(absent.sum(), 'observation')}." * bool(absent.any()))
+
+
+def _show(value: Any) -> str:
+    if isinstance(value, np.datetime64):
+        return str(np.datetime_as_string(value, unit="auto"))
+    if isinstance(value, np.timedelta64):
+        return str(value.astype("timedelta64[us]").item())
+    return f"{value:.10g}"

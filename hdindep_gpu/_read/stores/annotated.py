@@ -1,0 +1,99 @@
+"""AnnData on disk, as .h5ad or Zarr. Only obs and var are loaded."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..._sources.labelled import Columns, no_such_layer
+from ..._util.extras import require
+from ..._util.wording import quote
+from ..dataset import Matrix
+from .containers import Container, is_array, join
+
+
+def is_anndata(container: Container, root: str) -> bool:
+    children = set(container.children(root))
+    if not {"obs", "var"} <= children:
+        return False
+    obs = container.node(join(root, "obs"))
+    return bool(obs.dtype.names) if is_array(obs) else "_index" in obs.attrs
+
+
+def open_anndata(container: Container, root: str, key: str, layer: str | None) -> Matrix:
+    """The matrix at `key` under the AnnData at `root`, or else its layer, or else its X."""
+    if key and layer is not None:
+        raise ValueError("--key and --layer both choose the matrix. Give one of them.")
+    key = key or _layer_key(container, root, layer)
+    part = key.partition("/")[0]
+    if part not in ("X", "layers", "raw", "raw.X", "obsm"):
+        raise ValueError(
+            f"{container.describe(key)} does not have a row for each observation. Choose X, or a "
+            "matrix under layers, raw or obsm."
+        )
+    values = container.matrix(join(root, key))
+    obs, var = _annotations(container, root, raw=part.startswith("raw"))
+    names = None if part == "obsm" else var.index.to_numpy(dtype=object)
+    expected = (len(obs), *(values.shape[1:2] if names is None else names.shape))
+    if tuple(values.shape) != expected:
+        raise ValueError(
+            f"{container.name} is damaged: {quote(key)} has the shape {values.shape}, but obs and "
+            f"var describe {expected}. Write it again."
+        )
+    return Matrix(
+        values,
+        row_labels=obs.index.to_numpy(dtype=object),
+        column_labels=names,
+        fields=Columns(obs.columns, lambda name: _as_x(obs[name])),
+        observation_axis=0,
+        notes=(f"Read {container.name} as AnnData, with the matrix {quote(join(root, key))}.",),
+    )
+
+
+def _layer_key(container: Container, root: str, layer: str | None) -> str:
+    keys = {name: f"layers/{name}" for name in container.children(join(root, "layers"))}
+    for raw in ("raw/X", "raw.X"):
+        if container.find(join(root, raw)) is not None:
+            keys.setdefault("raw", raw)
+    if layer in keys:
+        return keys[layer]
+    if layer in (None, "X") and container.find(join(root, "X")) is not None:
+        return "X"
+    raise no_such_layer(container.name, layer, list(keys))
+
+
+def _annotations(container: Container, root: str, raw: bool) -> tuple[Any, Any]:
+    anndata = require("anndata", "anndata", "Reading AnnData")
+    keys = join(root, "obs"), join(root, "raw/var" if raw else "var")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of old layouts, which are read correctly
+        if not is_array(container.node(keys[0])):
+            for key in keys:
+                container.refuse_pickles(key)
+            with container.reading():
+                obs, var = (anndata.io.read_elem(container.node(key)) for key in keys)
+            return obs, var
+        if container.kind != "HDF5" or root:
+            raise ValueError(f"{container.name} is older than AnnData 0.7. Write it again.")
+        with container.reading():  # before 0.7, only the whole file says what the codes in obs mean
+            adata = anndata.read_h5ad(container.path, backed="r")
+        return adata.obs, (adata.raw if raw else adata).var
+
+
+def _as_x(column: Any) -> np.ndarray:
+    """Numbers, dates or labels. Categories in an order of their own become their places in it."""
+    if column.dtype == "category" and _has_own_order(column.cat):
+        return np.where(column.isna(), np.nan, column.cat.codes + 1.0)
+    if isinstance(column.dtype, np.dtype) and column.dtype != object:
+        return column.to_numpy()
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    return column.astype(object).where(column.notna(), None).to_numpy()
+
+
+def _has_own_order(categorical: Any) -> bool:
+    """AnnData stores all repeated text as categories, in natural order."""
+    from natsort import natsorted
+
+    labels = categorical.categories.tolist()
+    return bool(categorical.ordered) or labels not in (natsorted(labels), sorted(labels, key=str))

@@ -1,0 +1,112 @@
+"""10x Genomics' feature-barcode matrices: the Matrix Market folder, and the HDF5 file."""
+
+import gzip
+import re
+import zlib
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._sources.stored import unreadable
+from ..._util.wording import listing
+from ..dataset import Matrix
+from .containers import Container, join
+
+_MATRIX = re.compile(r"(?!\._)(.*)matrix\.mtx(\.gz)?")  # GEO puts the sample's name in front
+_DAMAGE = (ValueError, EOFError, OverflowError, gzip.BadGzipFile, zlib.error)
+
+
+class Files(NamedTuple):
+    matrix: Path
+    features: Path
+    barcodes: Path
+
+
+def matrix_market_files(path: Path) -> Files | None:
+    """The three files, given their folder or the matrix."""
+    candidates = sorted(path.iterdir(), reverse=True) if path.is_dir() else [path]
+    found = {m[1]: f for f in candidates if (m := _MATRIX.fullmatch(f.name)) and f.is_file()}
+    if not found:
+        return None
+    if len(found) > 1:
+        names = sorted(file.name for file in found.values())
+        raise ValueError(f"{path.name} holds several samples. Name one: {listing(names)}.")
+    ((prefix, matrix),) = found.items()
+
+    def to_device_of(*stems: str) -> Path:
+        names = [f"{prefix}{stem}.tsv{packed}" for stem in stems for packed in ("", ".gz")]
+        for name in names:
+            if matrix.with_name(name).is_file():
+                return matrix.with_name(name)
+        raise FileNotFoundError(f"{matrix.name} needs {names[0]} or {names[1]} beside it.")
+
+    return Files(matrix, to_device_of("features", "genes"), to_device_of("barcodes"))
+
+
+def open_matrix_market(files: Files) -> Matrix:
+    """The text has no index, so the matrix is loaded, and stays sparse."""
+    from scipy import io, sparse
+
+    features, barcodes = _rows(files.features), _rows(files.barcodes)
+    try:
+        values = sparse.csr_array(io.mmread(files.matrix, spmatrix=False))
+    except _DAMAGE as error:
+        raise unreadable(files.matrix.name, error) from error
+    ids = [row[0] for row in features]
+    symbols = [row[:2][-1] for row in features]
+    kinds = [row[2] for row in features if len(row) > 2]
+    cells = [row[0] for row in barcodes]
+    return _labelled(values, ids, symbols, kinds, cells, files.matrix.name)
+
+
+def is_tenx_hdf5(container: Container, key: str) -> bool:
+    return {"barcodes", "data", "indices", "indptr", "shape"} <= set(container.children(key))
+
+
+def open_tenx_hdf5(container: Container, key: str) -> Matrix:
+    def vector(name: str) -> Any:
+        return container.vector(join(key, name))
+
+    if "features" in container.children(key):
+        ids, symbols, kinds = (vector(f"features/{k}") for k in ("id", "name", "feature_type"))
+    else:  # Cell Ranger 2
+        ids, symbols, kinds = vector("genes"), vector("gene_names"), []
+    values = container.sparse(key, "csc", vector("shape"))
+    return _labelled(values, ids, symbols, kinds, vector("barcodes"), container.name)
+
+
+def _labelled(
+    values: Any,
+    ids: Sequence[str],
+    symbols: Sequence[str],
+    kinds: Sequence[str],
+    barcodes: Sequence[str],
+    name: str,
+) -> Matrix:
+    if values.shape != (len(ids), len(barcodes)):
+        raise ValueError(
+            f"{name} has {values.shape[0]:,} rows and {values.shape[1]:,} columns, but there are "
+            f"{len(ids):,} features and {len(barcodes):,} barcodes. Use the files of one run."
+        )
+    uses = Counter(symbols)
+    names = [
+        s if uses[s] == 1 or s == i else f"{s} ({i})" for s, i in zip(symbols, ids, strict=True)
+    ]
+    notes = [f"Read {name} as a 10x Genomics matrix."]
+    if len(tally := Counter(kinds)) > 1:
+        counts = ", ".join(f"{number:,} of {kind}" for kind, number in tally.items())
+        notes.append(f"Features of every type are tested: {counts}.")
+    labels = np.array(names, object), np.array(barcodes, object)
+    return Matrix(values, *labels, observation_axis=1, notes=tuple(notes))
+
+
+def _rows(path: Path) -> list[list[str]]:
+    try:
+        content = path.read_bytes()
+        text = (gzip.decompress(content) if path.suffix == ".gz" else content).decode("utf-8-sig")
+    except _DAMAGE as error:
+        raise unreadable(path.name, error) from error
+    return [line.split("\t") for line in text.splitlines() if line.strip()]

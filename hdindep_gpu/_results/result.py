@@ -1,0 +1,199 @@
+"""What the tests return.
+
+Results are pickled by users and must open in every later release. So they are stored under their
+public names, hold only arrays and built-in types, and any new field needs a default.
+"""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+
+import numpy as np
+
+from .._math.multiple_testing import false_discovery_rates
+from .._util.arrays import Array, to_device_of, to_host
+from .._util.checks import check_choice
+from .._util.extras import require
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+PlotKind: TypeAlias = Literal["all", "bootstrap", "xi", "qq", "strongest"]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class IndependenceResult:
+    """The result of `independence_test`.
+
+    Arrays are in the namespace of `y` and on its device, or NumPy's if `y` is not an array.
+
+    Attributes
+    ----------
+    statistic : float
+        The largest of the variables' statistics.
+    pvalue : float
+        The p-value of the hypothesis that every variable is independent of X.
+    critical_value : float
+        `statistic > critical_value` exactly when `pvalue <= alpha`.
+    reject : bool
+        Whether some variable was found to depend on X.
+    null_distribution : array, shape (B,)
+        The bootstrap draws of the largest statistic. Empty for `holm`.
+    xi : array, shape (p,)
+        Each variable's ξ; NaN if it was not tested.
+    method : str
+        As passed.
+    alpha : float
+        As passed.
+    n : int
+        The number of observations used.
+    p : int
+        The number of variables, tested or not.
+    n_tested : int
+        Variables in the family: all but constant ones and those omitted for missing values.
+    n_dropped : int
+        Observations dropped because X was missing.
+    block_size : int or None
+        The bootstrap's q. None for `holm`.
+    seed : int
+        Pass it as `rng` to repeat the run.
+    device : str
+        Where the pass ran.
+    engine : str
+        `"tuned"` or `"portable"`.
+    """
+
+    statistic: float
+    pvalue: float
+    critical_value: float
+    reject: bool
+    null_distribution: Array
+    xi: Array
+    method: str
+    alpha: float
+    n: int
+    p: int
+    n_tested: int
+    n_dropped: int
+    block_size: int | None
+    seed: int
+    device: str
+    engine: str
+    _n_incomplete: int = 0  # untested for missing values; the other untested ones are constant
+    _normal_scores: bool = False  # whether statistics are those of p-values, or multiples of ξ
+    _heavy_ties: tuple[str, ...] = ()  # which of "X" and "the variables" had many broken at random
+    # For plots: "x" in order, and the "y", "positions" and "names" of the strongest variables.
+    _examples: dict[str, Any] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Release 0.1.0 left the scale of the statistic to the method's name.
+        vars(self).update({"_normal_scores": state["method"] in ("calibrated", "holm")} | state)
+
+    def __repr__(self) -> str:
+        from .text import describe
+
+        return describe(self)
+
+    def plot(self, kind: PlotKind = "all", *, ax: Any = None, x_label: str = "X") -> "Figure":
+        """Plot the result with Matplotlib. It needs no data, and is quick for any p.
+
+        Parameters
+        ----------
+        kind : {"all", "bootstrap", "xi", "qq", "strongest"}
+            Everything in one figure, or one part: the bootstrap distribution with the statistic
+            and critical value (`holm` has none), every variable's ξ with each step's threshold,
+            a QQ plot of the marginal p-values, or the six strongest variables against X.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw one part. `"strongest"` also takes several, and puts a variable in each.
+        x_label : str
+            What to call X.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import matplotlib.pyplot as plt
+        >>> import numpy as np
+        >>> import hdindep_gpu as hd
+        >>> rng = np.random.default_rng(0)
+        >>> x, y = rng.uniform(size=200), rng.normal(size=(200, 1000))
+        >>> figure = hd.stepdown(x, y, rng=0).plot(x_label="dose")
+        >>> len(figure.axes)
+        9
+        >>> plt.close(figure)
+        """
+        check_choice("kind", kind, get_args(PlotKind))
+        require("matplotlib", "plot", "plot()")
+        from .plots import plot
+
+        return plot(self, kind, ax, x_label)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class StepdownResult(IndependenceResult):
+    """The result of `stepdown`: an `IndependenceResult`, and a decision for each variable.
+
+    An untested variable has NaN for its statistic and p-values, and is never rejected.
+
+    Attributes
+    ----------
+    statistics : array, shape (p,)
+        Each variable's statistic.
+    pvalues : array, shape (p,)
+        Marginal p-values, from the null distribution of ξ.
+    pvalues_adjusted : array, shape (p,)
+        The smallest family-wise error rate at which the variable is rejected.
+    rejected : array of bool, shape (p,)
+        `pvalues_adjusted <= alpha`.
+    step : array of int, shape (p,)
+        The step that rejected the variable: 1 for the single-step set, 0 if none did.
+    names : ndarray or None
+        The variables' names, on the host.
+    critical_values : array
+        One for each step, with the last one that rejected nothing.
+    """
+
+    statistics: Array
+    pvalues: Array
+    pvalues_adjusted: Array
+    rejected: Array
+    step: Array
+    names: np.ndarray | None
+    critical_values: Array
+
+    def qvalues(self, method: Literal["bh", "by"] = "bh") -> Array:
+        """Adjusted values that control the false discovery rate, from the marginal p-values.
+
+        Parameters
+        ----------
+        method : {"bh", "by"}
+            Benjamini–Hochberg, for independent or positively dependent variables, or
+            Benjamini–Yekutieli, for any dependence.
+
+        Returns
+        -------
+        array, shape (p,)
+            NaN for untested variables, which do not count towards the family.
+        """
+        check_choice("method", method, ("bh", "by"))
+        return to_device_of(self.pvalues, false_discovery_rates(to_host(self.pvalues), method))
+
+    def to_frame(self, *, fdr: Literal["bh", "by"] | None = None) -> "pd.DataFrame":
+        """The results table as a pandas frame, strongest first.
+
+        Its index, `variable`, holds the names, or the positions if there are none.
+
+        Parameters
+        ----------
+        fdr : {"bh", "by"}, optional
+            Add a `qvalue` column; see `qvalues`.
+        """
+        from .table import result_columns
+
+        pandas = require("pandas", "pandas", "to_frame()")
+        return pandas.DataFrame(result_columns(self, fdr)).set_index("variable")
+
+
+IndependenceResult.__module__ = StepdownResult.__module__ = "hdindep_gpu"

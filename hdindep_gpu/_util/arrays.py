@@ -1,0 +1,112 @@
+"""What the array API standard lacks, and the workarounds for particular libraries."""
+
+import sys
+from typing import Any, TypeAlias
+
+import numpy as np
+from array_api_compat import array_namespace, device, is_cupy_array, is_torch_array
+
+# Any array that array-api-compat knows, and its namespace. The standard has no static types.
+Array: TypeAlias = Any
+Namespace: TypeAlias = Any
+
+
+def to_host(array: Array) -> np.ndarray:
+    """The array as NumPy's, without a copy if it is already in host memory."""
+    if isinstance(array, np.ndarray):
+        return array
+    if is_cupy_array(array):
+        with array.device:  # or `get` would wait on the current device's stream
+            return array.get()
+    if is_torch_array(array):
+        array = array.detach().cpu()
+        narrow_float = array.is_floating_point() and array.element_size() < 4
+        return (array.float() if narrow_float else array).numpy()  # NumPy has no bfloat16
+    return np.from_dlpack(array, device="cpu")
+
+
+def to_device_of(array: Array, values: np.ndarray) -> Array:
+    """Host `values` in the namespace of `array`, and on its device."""
+    return array_namespace(array).asarray(values, device=device(array))
+
+
+def is_host_sparse(values: Any) -> bool:
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and bool(sparse.issparse(values))
+
+
+def dense(tile: Array) -> Array:
+    """A tile with its zeros written out, if it is SciPy's."""
+    return tile.toarray() if is_host_sparse(tile) else tile
+
+
+def host_rows(tile: Array, rows: np.ndarray) -> np.ndarray:
+    """A few variables of a tile, dense and on the host."""
+    if isinstance(tile, np.ndarray) or is_host_sparse(tile):
+        return dense(tile[rows])
+    if is_torch_array(tile):  # its `take` lacks the unsigned dtypes
+        return to_host(array_namespace(tile).stack([tile[int(row), :] for row in rows]))
+    return to_host(array_namespace(tile).take(tile, to_device_of(tile, rows), axis=0))
+
+
+def sortable(values: Array, xp: Namespace) -> Array:
+    """The same order, in a dtype that every library sorts, and sorts as `<` orders it."""
+    if is_cupy_array(values) and values.dtype == xp.float32:
+        values = exact_float64(values, xp)
+    if xp.isdtype(values.dtype, "real floating"):
+        dtype = xp.float64 if values.dtype == xp.float64 else xp.float32
+        return xp.astype(values, dtype, copy=False) + 0.0  # −0.0 becomes 0.0
+    if values.dtype == xp.uint64:
+        return xp.astype(values, xp.int64) ^ xp.iinfo(xp.int64).min
+    wide = values.dtype in (xp.int64, xp.uint32)
+    return xp.astype(values, xp.int64 if wide else xp.int32, copy=False)
+
+
+def exact_float64(values: Array, xp: Namespace) -> Array:
+    """CuPy's float32 as float64. Its casts and comparisons would take subnormals for zero."""
+    bits = values.view(xp.int32)
+    magnitude = bits & 0x7FFFFFFF
+    subnormal = xp.astype(xp.where(bits < 0, -magnitude, magnitude), xp.float64) * 2.0**-149
+    return xp.where(magnitude < 2**23, subnormal, xp.astype(values, xp.float64))
+
+
+def product_dtype(like: Array, xp: Namespace) -> Any:
+    """float32, unless its matrix products lose digits here, as under TF32 or autocast."""
+    if isinstance(like, np.ndarray):
+        return xp.float32
+    size = 256  # libraries leave their tensor cores idle for small products
+    delicate = xp.full((size, size), 1 + 2**-20, dtype=xp.float32, device=device(like))
+    identity = xp.eye(size, dtype=xp.float32, device=device(like))
+    return xp.float32 if xp.all(identity @ delicate == delicate) else xp.float64
+
+
+def short_row_max(rows: Array, xp: Namespace) -> Array:
+    """The maximum of each row, whose length is a small power of two.
+
+    CuPy's `max` would spend a whole block of threads on every row.
+    """
+    if isinstance(rows, np.ndarray):
+        return rows.max(axis=-1)
+    while half := rows.shape[-1] // 2:
+        rows = xp.maximum(rows[:, :half], rows[:, half:])
+    return rows[:, 0]
+
+
+def running_max(values: Array, xp: Namespace) -> Array:
+    """The cumulative maximum along the last axis, by doubling."""
+    if isinstance(values, np.ndarray):
+        return np.maximum.accumulate(values, axis=-1)
+    reach = 1
+    while reach < values.shape[-1]:
+        further = xp.maximum(values[..., reach:], values[..., :-reach])
+        values = xp.concat((values[..., :reach], further), axis=-1)
+        reach *= 2
+    return values
+
+
+def replace_rows(matrix: Array, chosen: Array, rows: Array, xp: Namespace) -> Array:
+    """A copy of `matrix` with `rows` in the places where `chosen` is true."""
+    count = matrix.shape[0]
+    replacement = count - 1 + xp.cumulative_sum(xp.astype(chosen, xp.int64))
+    own = xp.arange(count, dtype=xp.int64, device=device(matrix))
+    return xp.take(xp.concat((matrix, rows)), xp.where(chosen, replacement, own), axis=0)

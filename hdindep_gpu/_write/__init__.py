@@ -1,0 +1,1 @@
+"""Results on disk: the table in its formats, and the report."""
