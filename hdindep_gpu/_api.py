@@ -79,6 +79,9 @@ def independence_test(
     y: Any,
     *,
     method: str = "bmb1",
+    covariates: Any = None,
+    strata: Any = None,
+    average_by: Any = None,
     alpha: float = 0.05,
     n_resamples: int = 999,
     block_size: int | None = None,
@@ -171,7 +174,14 @@ def independence_test(
     resources = Resources(
         device=device, engine=engine, workers=workers, max_memory=max_memory, progress=progress
     )
-    design, source = as_design(x, _source(y, axis, layer, names), nan_policy)
+    design, source = as_design(
+        x,
+        _source(y, axis, layer, names),
+        nan_policy,
+        covariates=covariates,
+        strata=strata,
+        average_by=average_by,
+    )
     return infer(method_named(method), design, source, settings, resources).independence_result()
 
 
@@ -180,6 +190,9 @@ def stepdown(
     y: Any,
     *,
     method: str = "bmb1",
+    covariates: Any = None,
+    strata: Any = None,
+    average_by: Any = None,
     alpha: float = 0.05,
     n_resamples: int = 999,
     block_size: int | None = None,
@@ -226,7 +239,14 @@ def stepdown(
     resources = Resources(
         device=device, engine=engine, workers=workers, max_memory=max_memory, progress=progress
     )
-    design, source = as_design(x, _source(y, axis, layer, names), nan_policy)
+    design, source = as_design(
+        x,
+        _source(y, axis, layer, names),
+        nan_policy,
+        covariates=covariates,
+        strata=strata,
+        average_by=average_by,
+    )
     return infer(method_named(method), design, source, settings, resources).stepdown_result()
 
 

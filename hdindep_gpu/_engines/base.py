@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -14,9 +14,13 @@ from .._math.summary import EXAMPLES, Example, Summary, plotted_observations, st
 from .._sources import Tile
 from .._util.arrays import Array, host_rows, to_host
 from .resources import Resources
+from .smoother import Smoother
 from .threads import map_in_order, workers_worth_using
 
 Result = TypeVar("Result")
+
+_SMOOTHER_CELLS_ON_CPU, _SMOOTHER_CELLS_ELSEWHERE = 2**17, 2**23
+_SMOOTHER_BYTES_PER_CELL = 200
 
 
 class Engine(ABC):
@@ -45,6 +49,16 @@ class Engine(ABC):
     @abstractmethod
     def bytes_per_variable(self) -> int:
         """The working memory that one variable of a tile takes, at the peak."""
+
+    @cached_property
+    def smoother(self) -> Smoother:
+        """What reduces a tile, in place of `reduce`, when the plan has a basis."""
+        return Smoother(self.plan, self.smoother_cells())
+
+    def smoother_cells(self) -> int:
+        cells = _SMOOTHER_CELLS_ON_CPU if self.device == "cpu" else _SMOOTHER_CELLS_ELSEWHERE
+        room = (self.resources.max_memory or np.inf) / (self.workers * _SMOOTHER_BYTES_PER_CELL)
+        return int(min(cells, room))
 
     def tile_width(self, p: int) -> int:
         width = self.fastest_width()
@@ -82,6 +96,9 @@ class Engine(ABC):
                 yield tile._replace(read=partial(np.asarray, to_host(tile.read())))
 
     def summarise(self, values: Array, start: int) -> Summary:
+        if self.plan.basis:
+            evidence = self.smoother.evidence(values, start)
+            return self._with_samples(Summary({start: evidence}), values, evidence.log_pvalue)
         variation, staircases = self.reduce(values, start)
         return self._with_samples(Summary({start: (variation,)}, staircases), values, variation)
 

@@ -1,9 +1,10 @@
-"""What every tile must share: the order of X, the tie priorities and the multipliers."""
+"""What every tile must share: the order of X, the tie priorities, and what is asked for."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from .smooth.basis import Basis
 from .ties import TieBreaker
 
 
@@ -25,7 +26,9 @@ class Plan:
     order: np.ndarray  # the observations to use, by ascending X, as indices into a tile's rows
     ties: TieBreaker
     impute: bool
-    bootstrap: Bootstrap | None  # None: S alone
+    # What is wanted beside S. With a basis, S is its mean over all ways to break ties.
+    bootstrap: Bootstrap | None = None  # block sums, and the staircases of their draws
+    basis: Basis | None = None  # projections of the rank scores, and the evidence in them
 
     @property
     def n(self) -> int:

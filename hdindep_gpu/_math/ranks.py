@@ -15,7 +15,7 @@ def ranks(values: Array, positions: Array, ties: TieBreaker, xp: Namespace) -> A
     (rows,) = xp.nonzero(tied)
     if rows.shape[0]:
         by_priority = xp.argsort(ties.priorities(xp.take(positions, rows)), stable=False)
-        untied = _reorder(by_priority, xp.take(values, rows, axis=0), xp)
+        untied = reorder(by_priority, xp.take(values, rows, axis=0), xp)
         order = replace_rows(order, tied, untied, xp)
     return _invert(order, xp)
 
@@ -29,14 +29,14 @@ def imputed_ranks(
     missing entries fall, so one set of priorities can both place those and break ties.
     """
     by_priority = xp.argsort(ties.priorities(positions), stable=False)
-    observed_first = _reorder(_reorder(by_priority, values, xp), xp.astype(missing, xp.int8), xp)
+    observed_first = reorder(reorder(by_priority, values, xp), xp.astype(missing, xp.int8), xp)
     free = ~xp.take_along_axis(missing, by_priority, axis=-1)
     turn = xp.cumulative_sum(xp.astype(free, xp.int64), axis=-1, include_initial=True)[:, :-1]
     order = xp.where(free, xp.take_along_axis(observed_first, turn, axis=-1), by_priority)
     return _invert(order, xp)
 
 
-def _reorder(order: Array, keys: Array, xp: Namespace) -> Array:
+def reorder(order: Array, keys: Array, xp: Namespace) -> Array:
     """Sort by `keys`, keeping `order` among equals."""
     moves = xp.argsort(xp.take_along_axis(keys, order, axis=-1), stable=True)
     return xp.take_along_axis(order, moves, axis=-1)

@@ -5,6 +5,7 @@ this table.
 """
 
 from .._util.checks import check_choice
+from .adaptive import Adaptive
 from .base import Method
 from .bootstrap import Bmb0, Bmb1, Bmb2, Calibrated
 from .holm import Holm
@@ -19,6 +20,7 @@ METHODS: dict[str, Method] = {
         Bmb2(),
         Calibrated(),
         Holm(),
+        Adaptive(),
     )
 }
 DEFAULT_METHOD = Bmb1.name

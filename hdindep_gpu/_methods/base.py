@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._math.coefficient import xi_or_nan
 from .._math.levels import Levels
 from .._math.multiple_testing import Decisions
 from .._math.plan import Plan
@@ -17,8 +18,10 @@ from .settings import Settings
 class Verdict(NamedTuple):
     statistic: float  # the largest
     decisions: Decisions  # strongest first
+    xi: np.ndarray
     # The fields of `StepdownResult` that have a value for each variable. The global test skips it.
     variables: Callable[[], dict[str, np.ndarray]]
+    statistics: np.ndarray | None = None  # of each variable, unless they follow from ξ
 
 
 class Method(ABC):
@@ -77,7 +80,9 @@ class XiMethod(Method):
                 "step": levels.spread(decisions.step, untested=0),
             }
 
-        return Verdict(float(statistics[0]), decisions, variables)
+        return Verdict(
+            float(statistics[0]), decisions, xi_or_nan(summary.variation, plan.n), variables
+        )
 
     def pvalues(self, variation: np.ndarray, n: int) -> np.ndarray:
         from .._math.null import null_of

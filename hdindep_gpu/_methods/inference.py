@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._engines.resources import Resources
-from .._math.coefficient import MISSING, xi_or_nan
+from .._math.coefficient import MISSING
 from .._math.plan import Plan
 from .._math.summary import plotted_observations, tied_shares
 from .._results import IndependenceResult, StepdownResult
@@ -61,6 +61,8 @@ class Inference:
 
     def stepdown_result(self) -> StepdownResult:
         arrays = self._verdict.variables()
+        if self._verdict.statistics is not None:
+            arrays["statistics"] = self._verdict.statistics
         arrays["rejected"] = arrays["step"] > 0
         arrays["critical_values"] = self._verdict.decisions.critical_values
         exported = {name: self._source.export(values) for name, values in arrays.items()}
@@ -75,18 +77,20 @@ class Inference:
             "critical_value": float(decisions.critical_values[0]),
             "reject": bool(decisions.step[0]),
             "null_distribution": source.export(decisions.null_distribution),
-            "xi": source.export(xi_or_nan(self._scan.summary.variation, plan.n)),
+            "xi": source.export(self._verdict.xi),
             "method": self._method.name,
             "alpha": self._settings.alpha,
             "n": plan.n,
             "p": source.p,
             "n_tested": self._n_tested,
-            "n_dropped": x.n_missing,
+            "n_dropped": self._design.n_dropped,
             "block_size": plan.bootstrap.block_size if plan.bootstrap else None,
             "seed": self._settings.seed,
             "device": self._scan.device,
             "engine": self._scan.engine,
             "_n_incomplete": self._n_incomplete,
+            "_design": self._design.description,
+            "_statistics": self._verdict.statistics,
             "_normal_scores": self._method.normal_scores,
             "_heavy_ties": self._heavy_ties() if self._method.breaks_ties else (),
             "_examples": {

@@ -5,11 +5,16 @@ import numpy as np
 from .._math.plan import Plan
 from .._math.ties import TieBreaker
 from .._sources import Design
-from .base import Method
+from . import METHODS, Method
 from .settings import X_TIES, Y_TIES, Settings
 
 
 def plan_test(method: Method, design: Design, settings: Settings) -> Plan:
+    if design.adjusted and not method.adjusts:
+        able = " or ".join(repr(name) for name, other in METHODS.items() if other.adjusts)
+        raise ValueError(
+            f"{method.name} cannot adjust for covariates or strata. Use the method {able}."
+        )
     return method.plan(plan_ranks(design, settings), design, settings)
 
 
@@ -27,5 +32,4 @@ def plan_ranks(design: Design, settings: Settings) -> Plan:
         order=np.flatnonzero(~x.missing)[by_x],
         ties=TieBreaker.draw(n, settings.stream(Y_TIES)),
         impute=settings.nan_policy == "impute",
-        bootstrap=None,
     )

@@ -82,6 +82,8 @@ class IndependenceResult:
     _n_incomplete: int = 0  # untested for missing values; the other untested ones are constant
     _normal_scores: bool = False  # whether statistics are those of p-values, or multiples of ξ
     _heavy_ties: tuple[str, ...] = ()  # which of "X" and "the variables" had many broken at random
+    _statistics: np.ndarray | None = None  # of each variable, where they do not follow from ξ
+    _design: dict[str, Any] | None = None  # as `Design.description`
     # For plots: "x" in order, and the "y", "positions" and "names" of the strongest variables.
     _examples: dict[str, Any] = field(default_factory=dict)
 
@@ -153,6 +155,9 @@ class StepdownResult(IndependenceResult):
         The variables' names, on the host.
     critical_values : array
         One for each step, with the last one that rejected nothing.
+    look : array of int, shape (p,), or None
+        For `adaptive`, the look that gave each p-value: its number of directions (1 is a trend,
+        more are finer shapes), 0 for ξ, or −1 if the variable was not tested.
     """
 
     statistics: Array
@@ -162,6 +167,7 @@ class StepdownResult(IndependenceResult):
     step: Array
     names: np.ndarray | None
     critical_values: Array
+    look: Array | None = None
 
     def qvalues(self, method: Literal["bh", "by"] = "bh") -> Array:
         """Adjusted values that control the false discovery rate, from the marginal p-values.

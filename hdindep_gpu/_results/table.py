@@ -9,8 +9,9 @@ from .result import StepdownResult
 
 
 def strongest_first(result: StepdownResult, count: int | None = None) -> np.ndarray:
-    """Positions by descending ξ, in input order among equals, with untested variables last."""
-    weakness = np.nan_to_num(-to_host(result.xi), nan=np.inf, copy=False)
+    """Positions by descending statistic, in input order among equals, and the untested last."""
+    strength = to_host(result.xi) if result._statistics is None else result._statistics
+    weakness = np.nan_to_num(-strength, nan=np.inf, copy=False)
     if count is None or count >= result.p:
         return np.argsort(weakness, kind="stable")
     (leading,) = np.nonzero(weakness <= np.partition(weakness, count)[count])
@@ -30,6 +31,8 @@ def result_columns(
         "rejected": result.rejected,
         "step": result.step,
     }
+    if result.look is not None:
+        columns["look"] = result.look
     if fdr is not None:
         columns["qvalue"] = result.qvalues(fdr)
     variable = order if result.names is None else result.names[order]

@@ -28,6 +28,7 @@ class Source(ABC):
     device = "cpu"  # where tiles are: "cpu", "cuda:0", or another library's name for its device
     names: np.ndarray | None = None
     index: Any = None  # the observations' labels, as a pandas Index
+    samples: np.ndarray | None = None  # their ids for messages, where there is no index
     fields: Mapping[Any, Any] | None = None  # annotations of the observations, which may be X
     fields_across: Collection[Any] = ()  # those of the other axis, for a hint
     first = 0  # where this is a band of a larger source, its place there
@@ -84,12 +85,21 @@ class Source(ABC):
         """The same variables, at these observations only. Nothing is read yet."""
         return _Selection(self, indices)
 
-    def field(self, name: str) -> Any:
+    def average_observations(self, groups: np.ndarray) -> "Source":
+        """The same variables, with the mean of each group 0, 1, … as an observation.
+
+        An observation in group −1 is left out. Nothing is read yet.
+        """
+        from .averaged import AveragedSource
+
+        return AveragedSource(self, groups)
+
+    def field(self, name: str, what: str = "x") -> Any:
         """The per-observation annotation that `x=name` stands for."""
         if self.fields is None:
             raise TypeError(
-                f"x is the text {name!r}, which names a field only when y is AnnData or xarray. "
-                "Pass the values of X instead."
+                f"{what} is the text {name!r}, which names a field only when y is AnnData or "
+                "xarray. Pass its values instead."
             )
         if name in self.fields:
             return self.fields[name]

@@ -1,11 +1,15 @@
 """X: numbers, dates, durations or categories, paired with the observations of y."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from array_api_compat import is_array_api_obj, is_dask_array
 
+from .._math.smooth.basis import Factor
 from .._util.arrays import to_host
 from .._util.warn import warn
 from .arrays import as_numpy
@@ -19,6 +23,9 @@ class Predictor:
     values: np.ndarray  # as given, for plots
     missing: np.ndarray
     keys: np.ndarray  # of the observed values: numbers in the same order
+    categorical: bool = False
+    unordered: bool = False  # categories whose order nobody declared
+    name: str | None = None
 
     @property
     def size(self) -> int:
@@ -28,22 +35,56 @@ class Predictor:
     def n_missing(self) -> int:
         return self.size - self.keys.size
 
+    @cached_property
+    def codes(self) -> np.ndarray:
+        """Of the observed values: 0 for the lowest, 1 for the next, and so on."""
+        return np.unique(self.keys, return_inverse=True)[1]
 
-def as_predictor(x: Any, source: Source) -> Predictor:
-    x = _one_column(source.field(x) if isinstance(x, str) else x)
-    _check_length(x.shape[0], source)
+    def factor(self) -> Factor:
+        """The observed values as floats, or as codes where they have no scale."""
+        observed = self.values[~self.missing]
+        if observed.dtype.kind in "mM":
+            observed = (observed - observed.min()).astype(np.int64)
+        if not self.categorical:
+            with suppress(TypeError, ValueError, OverflowError):
+                return Factor(observed.astype(np.float64), unordered=False)
+        return Factor(self.codes, self.unordered)
+
+    def without(self, dropped: np.ndarray) -> "Predictor":
+        return replace(
+            self, missing=self.missing | dropped, keys=self.keys[~dropped[~self.missing]]
+        )
+
+    def at(self, observed: np.ndarray) -> "Predictor":
+        """Only these of the observed values."""
+        values, keys = self.values[~self.missing][observed], self.keys[observed]
+        return replace(self, values=values, missing=np.zeros(keys.size, bool), keys=keys)
+
+
+def as_predictor(x: Any, source: Source, what: str = "x") -> Predictor:
+    """X, or another column with a value for each observation, which messages call `what`."""
+    name = x if isinstance(x, str) else None
+    if isinstance(x, Mapping) and len(x) == 1:
+        ((name, x),) = x.items()
+    x = _one_column(source.field(x, what) if isinstance(x, str) else x, what)
+    _check_length(x.shape[0], source, what)
     if is_instance(x, "pandas", "Series") and source.index is not None:
-        x = _aligned(x, source.index)
+        x = _aligned(x, source.index, what)
+    name = getattr(x, "name", None) if name is None else name
+    name = None if name in (None, "") else str(name)
 
     values, codes = _values_and_codes(x)
     if codes is not None:
-        return Predictor(values, codes < 0, codes[codes >= 0])
-    missing = np.ma.getmaskarray(values) | _missing(np.ma.getdata(values))
+        unordered = not getattr(x.dtype, "ordered", True)
+        return Predictor(values, codes < 0, codes[codes >= 0], True, unordered, name)
+    missing = np.ma.getmaskarray(values) | _missing(np.ma.getdata(values), what)
     values = np.asarray(np.ma.getdata(values))
-    return Predictor(values, missing, _keys(values[~missing]))
+    observed = values[~missing]
+    is_text = observed.size > 0 and isinstance(observed[0], str | bytes)
+    return Predictor(values, missing, _keys(observed, what), is_text, is_text, name)
 
 
-def _one_column(x: Any) -> Any:
+def _one_column(x: Any, what: str) -> Any:
     if is_instance(x, "pandas", "DataFrame") and x.shape[1] == 1:
         return x.iloc[:, 0]
     if is_instance(x, "polars", "DataFrame") and x.shape[1] == 1:
@@ -56,46 +97,46 @@ def _one_column(x: Any) -> Any:
         return x
     if is_sparse(x):  # such as one gene of AnnData
         if x.shape[1:] not in ((), (1,)):
-            raise _not_one_column(x.shape)
+            raise _not_one_column(x.shape, what)
         x = x.toarray()
-    x = to_host(x) if is_array_api_obj(x) and not is_dask_array(x) else as_numpy(x, "x")
+    x = to_host(x) if is_array_api_obj(x) and not is_dask_array(x) else as_numpy(x, what)
     if x.ndim == 1:
         return x
     if x.ndim == 2 and x.shape[1] == 1:
         return x.A1 if isinstance(x, np.matrix) else x[:, 0]
-    raise _not_one_column(x.shape)
+    raise _not_one_column(x.shape, what)
 
 
-def _not_one_column(shape: tuple[int, ...]) -> ValueError:
+def _not_one_column(shape: tuple[int, ...], what: str) -> ValueError:
     return ValueError(
-        f"x must hold one value for each observation, but its shape is {shape}. "
-        "Pass one variable as x, and the many as y."
+        f"{what} must hold one value for each observation, but its shape is {shape}."
+        + " Pass one variable as x, and the many as y." * (what == "x")
     )
 
 
-def _check_length(length: int, source: Source) -> None:
+def _check_length(length: int, source: Source, what: str) -> None:
     if length == source.n:
         return
     cure = "They must match."
     if length == source.p:
         cure = f"If the observations are along its other axis, pass axis={1 - source.axis}."
     raise ValueError(
-        f"The lengths differ: x has {length:,} observations, and y has {source.n:,} along axis "
-        f"{source.axis}. {cure}"
+        f"The lengths differ: {what} has {length:,} observations, and y has {source.n:,} along "
+        f"axis {source.axis}. {cure}"
     )
 
 
-def _aligned(x: Any, index: Any) -> Any:
+def _aligned(x: Any, index: Any, what: str) -> Any:
     """Pair by label, as pandas does."""
     if x.index.equals(index):
         return x
     if x.index.is_unique and index.is_unique and index.isin(x.index).all():
         return x.reindex(index)
     unmatched = index[~index.isin(x.index)].tolist()
-    reason = f"x has no label {unmatched[0]!r}" if unmatched else "labels repeat"
+    reason = f"{what} has no label {unmatched[0]!r}" if unmatched else "labels repeat"
     raise ValueError(
-        f"The indexes of x and y differ, and cannot be aligned: {reason}. "
-        "Give them the same labels, or pass x.to_numpy() to pair them by position."
+        f"The indexes of {what} and y differ, and cannot be aligned: {reason}. "
+        f"Give them the same labels, or pass {what}.to_numpy() to pair them by position."
     )
 
 
@@ -117,23 +158,24 @@ def _values_and_codes(x: Any) -> tuple[np.ndarray, np.ndarray | None]:
     return x.to_numpy(dtype=None if isinstance(x.dtype, np.dtype) else object), None
 
 
-def _missing(values: np.ndarray) -> np.ndarray:
+def _missing(values: np.ndarray, what: str) -> np.ndarray:
     if values.dtype.kind == "c":
-        raise complex_error("x")
+        raise complex_error(what)
     return missing_objects(values.astype(object)) if values.dtype.kind in "OT" else values != values
 
 
-def _keys(observed: np.ndarray) -> np.ndarray:
+def _keys(observed: np.ndarray, what: str) -> np.ndarray:
     if observed.dtype.kind in "biufmM":
         return observed
     try:
         labels, codes = np.unique(observed, return_inverse=True)
     except TypeError as error:
         raise TypeError(
-            f"The values of x cannot be put in order ({error}). "
+            f"The values of {what} cannot be put in order ({error}). "
             "Make them all numbers, all dates or all text."
         ) from error
-    _warn_of_numbers_as_text(labels)
+    if what == "x":
+        _warn_of_numbers_as_text(labels)
     return codes
 
 

@@ -110,3 +110,17 @@ def replace_rows(matrix: Array, chosen: Array, rows: Array, xp: Namespace) -> Ar
     replacement = count - 1 + xp.cumulative_sum(xp.astype(chosen, xp.int64))
     own = xp.arange(count, dtype=xp.int64, device=device(matrix))
     return xp.take(xp.concat((matrix, rows)), xp.where(chosen, replacement, own), axis=0)
+
+
+def lookup(table: Array, index: Array, xp: Namespace) -> Array:
+    """`table[index]`, for a vector and an index of any shape."""
+    return xp.reshape(xp.take(table, xp.reshape(index, (-1,))), index.shape)
+
+
+def row_bincount(index: Array, weights: Array, count: int, xp: Namespace) -> Array:
+    """(rows, count): each row's weights, summed by their index."""
+    if isinstance(index, np.ndarray):
+        flat = index + count * np.arange(len(index))[:, None]
+        return np.bincount(flat.ravel(), weights.ravel(), len(index) * count).reshape(-1, count)
+    sums = [xp.sum(xp.where(index == k, weights, 0.0), axis=-1) for k in range(count)]
+    return xp.stack(sums, axis=-1)

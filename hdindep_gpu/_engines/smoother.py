@@ -1,0 +1,107 @@
+"""A tile's evidence under a basis: `_math/smooth/`, in pieces that fit the memory at hand."""
+
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from array_api_compat import array_namespace
+
+from .._math.coefficient import MISSING
+from .._math.plan import Plan
+from .._math.smooth import correction
+from .._math.smooth.correction import Histogram
+from .._math.smooth.looks import Evidence, look_tails, weigh
+from .._math.smooth.scores import Projected, project
+from .._math.smooth.sparse import project_sparse
+from .._util.arrays import Array, dense, is_host_sparse, to_device_of, to_host
+
+_COUPLING_CELLS = correction.SCORE_NODES * correction.DIRECTION_NODES
+
+
+class Smoother:
+    """The array API code. A tuned engine overrides the steps that it has kernels for."""
+
+    def __init__(self, plan: Plan, cells: int) -> None:
+        """It holds a few dozen arrays of this many `cells` at a time."""
+        assert plan.basis
+        self.plan, self.basis, self.cells = plan, plan.basis, cells
+        self._columns: dict[type, Array] = {}
+        self._places = np.empty(0, np.intp)
+
+    def evidence(self, values: Array, start: int) -> Evidence:
+        if is_host_sparse(values):
+            return self._sparse_evidence(values, start)
+        width, count = self.width(), values.shape[0]
+        pieces = [(first, min(first + width, count)) for first in range(0, count, width)]
+        return _joined([self._weigh(self.project(values[a:b, :], start + a)) for a, b in pieces])
+
+    def width(self) -> int:
+        """How many dense variables `project` is given at a time."""
+        return max(1, self.cells // self.basis.n)
+
+    def project(self, values: Array, start: int) -> Projected:
+        return self.project_portably(values, start + np.arange(values.shape[0]))
+
+    def project_portably(self, values: Array, positions: np.ndarray) -> Projected:
+        return project(values, to_device_of(values, positions), self.plan, self.columns(values))
+
+    def project_sparse(self, tile: Any) -> Projected:
+        if self._places.size != tile.shape[1]:
+            self._places = self.basis.places(tile.shape[1])
+        return project_sparse(tile, self.basis, self._places, self.single_columns)
+
+    def tails(self, projected: Projected) -> Array:
+        return look_tails(projected, self.basis)
+
+    def correct(self, projected: Projected, rows: np.ndarray, k: np.ndarray) -> np.ndarray:
+        """Step 5's R² for these rows, each at a look with k directions."""
+        shares = []
+        for couplings in _slices(rows.size, self.cells // _COUPLING_CELLS):
+            described = []
+            for part in _slices(rows[couplings].size, self.cells // self.basis.n):
+                scores = projected.scores_of(rows[couplings][part])
+                looks = to_device_of(scores, k[couplings][part].astype(np.int64))
+                rho, e, c = correction.describe(scores, looks, self.basis, self.columns(scores))
+                described.append((rho, *e, *c))
+            rho, *parts = map(array_namespace(scores).concat, zip(*described, strict=True))
+            e, c = Histogram(*parts[:2]), Histogram(*parts[2:])
+            information = correction.least_information(rho, e, c)
+            shares.append(to_host(correction.corrected_share(rho, information)))
+        return np.concatenate(shares)
+
+    def columns(self, like: Array) -> Array:
+        """Those of the basis, where `like` is."""
+        if type(like) not in self._columns:
+            self._columns[type(like)] = to_device_of(like, self.basis.columns)
+        return self._columns[type(like)]
+
+    @cached_property
+    def single_columns(self) -> np.ndarray:
+        return np.ascontiguousarray(self.basis.columns, np.float32)
+
+    def _weigh(self, projected: Projected) -> Evidence:
+        return weigh(projected, self.tails(projected), self.basis, partial(self.correct, projected))
+
+    def _sparse_evidence(self, tile: Any, start: int) -> Evidence:
+        work = tile.indptr + self.basis.columns.shape[1] * np.arange(tile.shape[0] + 1)
+        edges = np.searchsorted(work, np.arange(0, work[-1], self.cells))
+        pieces = pairwise(np.unique([*edges, tile.shape[0]]))
+        evidence = _joined([self._weigh(self.project_sparse(tile[a:b])) for a, b in pieces])
+        if self.plan.impute:  # missing entries take ranks among the zeros, which must be there
+            (incomplete,) = np.nonzero(evidence.variation == MISSING)
+            for part in _slices(incomplete.size, self.cells // self.basis.n):
+                rows = incomplete[part]
+                imputed = self._weigh(self.project_portably(dense(tile[rows]), start + rows))
+                for column, values in zip(evidence, imputed, strict=True):
+                    column[rows] = values
+        return evidence
+
+
+def _slices(count: int, most: int) -> list[slice]:
+    most = max(1, most)
+    return [slice(first, first + most) for first in range(0, count, most)]
+
+
+def _joined(parts: list[Evidence]) -> Evidence:
+    return Evidence(*map(np.concatenate, zip(*parts, strict=True)))

@@ -1,0 +1,112 @@
+"""Steps 4 to 7: from a tile's projections to one p-value for each variable, in logs."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from array_api_compat import array_namespace
+
+from ..._util.arrays import Array, to_device_of, to_host
+from .basis import Basis
+from .scores import Projected
+from .tails import log_tails
+
+XI_LOOK, NO_LOOK = 0, -1  # the other looks go by their number of directions
+XI_WEIGHT = 0.1
+CORRECT_BELOW = math.log(0.01)
+NOTHING_LEFT = 1e-5  # of a variable's squared scores: the rest is rounding
+_TIED_SHARE = 0.01
+_FEW_DEGREES_OF_FREEDOM = 20
+
+# Step 5's R², on the host, for these rows of the tile, each at a look with this many directions.
+Correct = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class Evidence(NamedTuple):
+    """For each variable of a tile, on the host."""
+
+    variation: np.ndarray
+    log_pvalue: np.ndarray  # NaN if it is not tested
+    look: np.ndarray  # the one that gave it
+
+
+def look_tails(projected: Projected, basis: Basis) -> Array:
+    """Step 4: the (looks, variables) log p-values, before any correction."""
+    xp = array_namespace(projected.projections)
+    k, width = basis.n_directions, basis.columns.shape[1]
+    # One product sums the squared projections of each look, and then those on the covariates.
+    members = np.vstack((np.arange(width) < np.array(basis.looks)[:, None], np.arange(width) >= k))
+    members = xp.astype(to_device_of(projected.projections, members), xp.float64)
+    sums = members @ xp.astype(projected.projections, xp.float64, copy=False).T ** 2
+    squares = xp.astype(projected.squares, xp.float64, copy=False)
+    left = squares - sums[-1, :]
+    shares = sums[:-1, :] / xp.where(left > NOTHING_LEFT * (1 + squares), left, xp.inf)
+    return log_tails(shares, basis.looks, basis.degrees_of_freedom)
+
+
+def weigh(projected: Projected, tails: Array, basis: Basis, correct: Correct) -> Evidence:
+    """Steps 5 to 7, given the `look_tails`."""
+    xp = array_namespace(tails)
+    variation, sizes = to_host(projected.variation), np.array(basis.looks, np.int16)
+    best = to_host(xp.min(tails, axis=0)).astype(np.float64)
+    look = sizes[to_host(xp.argmin(tails, axis=0))]
+
+    doubtful = (best < CORRECT_BELOW) & (variation > 0)
+    if not basis.adjusted and basis.degrees_of_freedom >= _FEW_DEGREES_OF_FREEDOM:
+        doubtful &= to_host(projected.tied_share) > _TIED_SHARE
+    if doubtful.any():
+        (rows,) = np.nonzero(doubtful)
+        chosen = to_host(xp.take(tails, to_device_of(tails, rows), axis=1)).astype(np.float64)
+        _correct_the_best(chosen, rows, basis, correct)
+        best[rows], look[rows] = chosen.min(axis=0), sizes[chosen.argmin(axis=0)]
+
+    best = np.maximum(best, least_log_tail(basis)) - math.log(look_weight(basis))
+    if has_xi_look(basis):
+        _add_xi_look(variation, basis.n, best, look)
+    np.minimum(best, 0, out=best)
+    best[variation < 0], look[variation < 0] = np.nan, NO_LOOK
+    return Evidence(variation, best, look)
+
+
+def has_xi_look(basis: Basis) -> bool:
+    return not (basis.adjusted or basis.spans_x)
+
+
+def look_weight(basis: Basis) -> float:
+    """Step 7: the share of the error rate that each smooth look may spend."""
+    return (1 - XI_WEIGHT * has_xi_look(basis)) / len(basis.looks)
+
+
+def least_log_tail(basis: Basis) -> float:
+    """No arrangement of X is rarer than the others, and the reverse one may do as well."""
+    return math.log(2) - basis.log_arrangements
+
+
+def _correct_the_best(tails: np.ndarray, rows: np.ndarray, basis: Basis, correct: Correct) -> None:
+    """Step 5 only raises a p-value, so a look needs it only while it is the variable's best."""
+    sizes, waiting = np.array(basis.looks), tails < CORRECT_BELOW
+    every = np.arange(rows.size)
+    while (due := waiting[tails.argmin(axis=0), every]).any():
+        column = every[due]
+        look = tails[:, column].argmin(axis=0)
+        shares = np.zeros((sizes.size, column.size))
+        own = look, np.arange(column.size)
+        shares[own] = correct(rows[column], sizes[look])
+        tails[look, column] = log_tails(shares, basis.looks, basis.degrees_of_freedom)[own]
+        waiting[look, column] = False
+
+
+def _add_xi_look(variation: np.ndarray, n: int, best: np.ndarray, look: np.ndarray) -> None:
+    """Step 6: the mean S varies less than S itself, so the law without ties is conservative."""
+    from scipy import special
+
+    from ..coefficient import null_variance, xi_from_variation
+    from ..null import null_of
+
+    # Under one standard deviation, ξ's p-value is over its weight.
+    promising = xi_from_variation(variation, n) > math.sqrt(null_variance(n) / n)
+    (rows,) = np.nonzero(promising & (variation > 0))
+    tail = special.log_ndtr(-null_of(n).score(variation[rows])) - math.log(XI_WEIGHT)
+    wins = tail < best[rows]
+    best[rows[wins]], look[rows[wins]] = tail[wins], XI_LOOK
