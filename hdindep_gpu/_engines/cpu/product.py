@@ -17,8 +17,15 @@ _MOST_BYTES = 2**25
 _AVX512_KERNELS = ("SkylakeX", "Cooperlake", "SapphireRapids")  # as OpenBLAS names them
 
 
+def product_for(bootstrap: Bootstrap, max_memory: float, p: int, compiled: bool) -> "Product":
+    return Product(bootstrap, max_memory, compiled)
+
+
 class Product:
-    def __init__(self, bootstrap: Bootstrap, max_memory: float) -> None:
+    most_products = 2**32
+
+    def __init__(self, bootstrap: Bootstrap, max_memory: float, compiled: bool = False) -> None:
+        self._records = _compiled_records if compiled else _records
         n_resamples, m = bootstrap.multipliers.shape
         self._studentise = bootstrap.studentise
         self._n_resamples = n_resamples
@@ -36,7 +43,7 @@ class Product:
         self,
         variation: np.ndarray,
         sums: np.ndarray,
-        records: Callable[[np.ndarray, np.ndarray], np.ndarray],
+        records: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
     ) -> Staircases:
         """Going from the weakest variable to the strongest, each draw's records are its steps."""
         order = np.argsort(-variation)[: np.count_nonzero(variation > 0)]
@@ -52,7 +59,7 @@ class Product:
             if self._studentise:
                 chunk = blocks.studentised(chunk, np)
             draws = buffer[: bar.size * len(chunk)].reshape(panels, -1, width)
-            found = records(np.matmul(chunk, self._panels, out=draws), bar)
+            found = (records or self._records)(np.matmul(chunk, self._panels, out=draws), bar)
             places.append(found.copy())
             heights.append(buffer[found])
 
@@ -65,6 +72,22 @@ class Product:
         return Staircases.from_candidates(
             draw[by_draw], variation, np.concatenate(heights)[by_draw]
         )
+
+
+def _records(draws: np.ndarray, bar: np.ndarray) -> np.ndarray:
+    """Flat indices of the draws that beat `bar` and all rows before them. Raises `bar`."""
+    panel, column = np.nonzero(draws.max(axis=1) > bar)
+    best = np.maximum.accumulate(np.vstack((bar[panel, column], draws[panel, :, column].T)))
+    bar[panel, column] = best[-1]
+    row, rising = np.nonzero(best[1:] > best[:-1])
+    return np.ravel_multi_index((panel[rising], row, column[rising]), draws.shape)
+
+
+def _compiled_records(draws: np.ndarray, bar: np.ndarray) -> np.ndarray:
+    from .records import find_records
+
+    found = np.empty(draws.size, np.int64)
+    return found[: find_records(draws, bar, np.empty_like(bar[0]), found)]
 
 
 @cache
