@@ -1,6 +1,7 @@
 """The draws ε·Â of a tile, made a few rows at a time and screened while they are in cache."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 
 import numpy as np
@@ -38,6 +39,10 @@ class Product:
         # Few enough rows for the draws to stay in cache, and enough to repay BLAS's packing of ε.
         rows = min(512, max(256, 2 * m)) // _LINE * _LINE
         self._rows = max(1, min(rows, int(min(max_memory, _MOST_BYTES)) // (12 * n_resamples)))
+
+    def one_pass(self) -> AbstractContextManager[None]:
+        """Within it, a tile may leave out the steps that other tiles have beaten."""
+        return nullcontext()
 
     def staircases(
         self,
