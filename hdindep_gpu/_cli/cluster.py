@@ -52,7 +52,7 @@ def on_cluster(data: Dataset, args: argparse.Namespace) -> Dataset:
     source = SentSource(as_source(data.y))
     note = (
         "The workers of the Dask cluster read their own blocks."
-        if source.travels
+        if source.opens_on_workers
         else "The data is sent to the Dask cluster. Workers can read HDF5, Zarr or .npy themselves."
     )
     return replace(data, y=source, notes=(*data.notes, note))

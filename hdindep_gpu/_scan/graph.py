@@ -22,7 +22,7 @@ from .._math.coefficient import MISSING
 from .._math.plan import Plan
 from .._math.summary import Summary
 from .._sources import Source, Tile
-from .._sources.bands import even_edges, placed
+from .._sources.bands import Observations, even_edges, placed
 from .._sources.distributed import Block, DistributedSource, Graph
 from .._util.progress import progress_bar
 from . import corrected
@@ -40,7 +40,7 @@ class _Shared:
     resources: Resources
     refuse_missing: bool
     p: int
-    kept: np.ndarray | None
+    observations: Observations
 
 
 class _Part(NamedTuple):
@@ -53,7 +53,7 @@ class _Part(NamedTuple):
 
 
 def scan(source: DistributedSource, plan: Plan, resources: Resources, refuse_missing: bool) -> Scan:
-    shared = _Shared(plan, resources, refuse_missing, source.p, source.kept)
+    shared = _Shared(plan, resources, refuse_missing, source.p, source.observations)
 
     def check(part: _Part) -> None:
         if refuse_missing and part.columns[0].min() == MISSING:
@@ -69,7 +69,7 @@ def scan(source: DistributedSource, plan: Plan, resources: Resources, refuse_mis
 def scan_corrected(
     source: DistributedSource, plan: Plan, resources: Resources, refuse_missing: bool
 ) -> np.ndarray:
-    shared = _Shared(plan, resources, refuse_missing, source.p, source.kept)
+    shared = _Shared(plan, resources, refuse_missing, source.p, source.observations)
     parts, _ = _map_and_merge(source, shared, _correct, lambda part: None)
     return np.concatenate([part.columns[0] for part in parts])
 
@@ -126,7 +126,7 @@ def _add_tasks(
 
 
 def _run_block(work: Callable[..., Any], block: Block, shared: _Shared, *inputs: Any) -> Any:
-    return work(shared, placed(block.load(*inputs), block.start, shared.kept))
+    return work(shared, placed(block.load(*inputs), block.start, shared.observations))
 
 
 def _summarise(shared: _Shared, band: Source) -> tuple[_Part, Summary]:

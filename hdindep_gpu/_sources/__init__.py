@@ -5,6 +5,7 @@ from typing import Any
 
 from array_api_compat import is_array_api_obj, is_dask_array, is_numpy_array
 
+from .._util.arrays import is_sparse
 from .arrays import DeviceArraySource, HostArraySource, as_numpy
 from .base import Source, Tile, is_instance
 from .compressed import StoredSparse, compressed_source
@@ -13,7 +14,6 @@ from .frames import PandasSource, PolarsSource
 from .labelled import anndata_source, xarray_source
 from .mapped import MappedSource, is_mapped
 from .predictor import Predictor, as_predictor
-from .sparse import is_sparse
 from .stored import StoredArray, StoredSource
 
 __all__ = ["Design", "Predictor", "Source", "Tile", "as_design", "as_predictor", "as_source"]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,14 +21,27 @@ BANDS_SHARE = 0.75  # of max_memory; the engine has the rest
 BANDS_PER_WORKER = 4  # on a cluster, so that workers finish at about the same time
 
 
+class Observations(NamedTuple):
+    """What becomes of the stored observations, wherever a band is loaded."""
+
+    kept: np.ndarray | None = None
+    groups: np.ndarray | None = None  # of the kept ones, to be averaged
+
+    def applied(self, band: Source) -> Source:
+        if self.kept is not None:
+            band = band.select_observations(self.kept)
+        return band if self.groups is None else band.average_observations(self.groups)
+
+
 class BandedSource(Source):
-    travels = False  # whether it pickles to a small description that another machine can read from
+    opens_on_workers = False  # whether it pickles to a small description, to be read elsewhere
 
     def __init__(self, shape: tuple[int, ...], axis: int) -> None:
         super().__init__(shape, axis)
         self.n_stored = self.n
-        self.kept: np.ndarray | None = None
+        self.observations = Observations()
         self.max_memory: float | None = None
+        self.threads: int | None = None  # for loading a band; by default, all cores
 
     @abstractmethod
     def load(self, start: int, stop: int) -> Source:
@@ -39,13 +52,21 @@ class BandedSource(Source):
         """Where bands begin and end, from 0 to p, for this process or for a cluster's `workers`."""
 
     def band(self, start: int, stop: int) -> Source:
-        return placed(self.load(start, stop), start, self.kept)
+        return placed(self.load(start, stop), start, self.observations)
 
     def read(self, start: int, stop: int) -> Array:
         return self.band(start, stop).read(0, stop - start)
 
     def read_as_stored(self, start: int, stop: int) -> Array:
         return self.band(start, stop).read_as_stored(0, stop - start)
+
+    def gather(self, wanted: np.ndarray) -> Iterator[Array]:
+        bands = np.searchsorted(self.edges(), wanted, side="right")
+        return self.gather_within(wanted, bands, self.grain())
+
+    def grain(self) -> int:
+        """How many neighbouring variables can only be read together, within a band."""
+        return self.p
 
     def tiles(self, width: int) -> Iterator[Tile]:
         bands = (_Band(self, start, stop) for start, stop in pairwise(self.edges()))
@@ -56,23 +77,34 @@ class BandedSource(Source):
                 yield Tile(start, stop, partial(band.read, start, stop))
             band = band.following
 
-    def select_observations(self, indices: np.ndarray) -> Self:
+    def select_observations(self, indices: np.ndarray) -> Source:
+        kept, groups = self.observations
+        if groups is not None:
+            return super().select_observations(indices)
+        kept = np.asarray(indices) if kept is None else kept[indices]
+        return self._with(Observations(kept), len(indices))
+
+    def average_observations(self, groups: np.ndarray) -> Source:
+        if self.observations.groups is not None:
+            return super().average_observations(groups)
+        return self._with(self.observations._replace(groups=groups), int(groups.max()) + 1)
+
+    def _with(self, observations: Observations, n: int) -> Self:
         source = copy.copy(self)
-        source.kept = np.asarray(indices) if self.kept is None else self.kept[indices]
-        source.n = len(indices)
-        source.index = source.fields = None
+        source.observations, source.n = observations, n
+        source.index = source.samples = source.fields = None
         return source
 
-    def within(self, max_memory: float | None) -> Self:
+    def within(self, max_memory: float | None, threads: int | None = None) -> Self:
         """The same source, whose bands take no more than this."""
         source = copy.copy(self)
-        source.max_memory = max_memory
+        source.max_memory, source.threads = max_memory, threads
         return source
 
     def for_worker(self) -> Self:
         """A copy without what only this process needs."""
         source = copy.copy(self)
-        source.names = source.index = source.fields = None
+        source.names = source.index = source.samples = source.fields = None
         return source
 
     def budget(self) -> float:
@@ -116,10 +148,10 @@ class _Band:
             self._load()
 
 
-def placed(band: Source, start: int, kept: np.ndarray | None) -> Source:
+def placed(band: Source, start: int, observations: Observations) -> Source:
     """A loaded band as a part of its source."""
     band.first = start
-    return band if kept is None else band.select_observations(kept)
+    return observations.applied(band)
 
 
 def even_edges(start: int, stop: int, widest: int) -> list[int]:

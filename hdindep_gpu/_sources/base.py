@@ -6,12 +6,28 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from array_api_compat import array_namespace
 
-from .._util.arrays import Array, dense, is_host_sparse, to_device_of, to_host
+from .._util.arrays import (
+    Array,
+    current_device_of,
+    dense,
+    host_tile,
+    is_sparse,
+    stacked,
+    to_device_of,
+    to_host,
+)
+from .means import Means
+
+_READ_CELLS = 2**22  # the most in one read of scattered variables
+_SKIPPED_CELLS = 2**15  # reading these costs about as much as beginning another read
+_AVERAGED_CELLS_ON_CPU, _AVERAGED_CELLS_ELSEWHERE = 2**17, 2**22
+_FEWEST_AVERAGED = 8  # variables at once: a cache line holds that many of one observation
 
 
 class Tile(NamedTuple):
@@ -50,12 +66,29 @@ class Source(ABC):
     def shape(self) -> tuple[int, int]:
         return self.n, self.p
 
+    @property
+    def entries_per_variable(self) -> float:
+        """On average, in what `read_as_stored` returns: n, unless that is sparse."""
+        return self.n
+
     def __repr__(self) -> str:
         return f"<{self.n:,} observations × {self.p:,} variables, read on demand>"
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         """All of it, observations by variables: `hd.read` hands sources to users."""
         return np.array(to_host(self.read(0, self.p)).T, dtype, copy=copy)
+
+    def __getitem__(self, index: Any) -> Any:
+        """As for the array of observations by variables, of which only these are read."""
+        index = index if isinstance(index, tuple) else (index,)
+        if len(index) > 2 or any(part is None for part in index):
+            raise IndexError("y takes two indices: observations, then variables.")
+        rows, columns = (slice(None) if part is ... else part for part in (*index, ...)[:2])
+        positions = np.arange(self.p)[columns]
+        values = dense(self.read_variables(positions.ravel())).T
+        if not isinstance(columns, slice):
+            return values[rows, np.arange(positions.size).reshape(positions.shape)]
+        return values[rows]
 
     @abstractmethod
     def read(self, start: int, stop: int) -> Array:
@@ -65,11 +98,31 @@ class Source(ABC):
         """
 
     def read_as_stored(self, start: int, stop: int) -> Array:
-        """As `read`, except that sparse data on the host comes as SciPy's CSR array.
+        """As `read`, except that sparse data comes as a CSR matrix of SciPy or CuPy.
 
-        That may hold stored zeros, and its indices need not be in order, but none repeats.
+        That may hold stored zeros. Its indices ascend within each variable.
         """
         return self.read(start, stop)
+
+    def read_variables(self, positions: np.ndarray) -> Array:
+        """As `read_as_stored`, for any variables in any order, and always on the host."""
+        wanted, places = np.unique(np.asarray(positions, np.int64), return_inverse=True)
+        if wanted.size == 0:
+            return np.empty((0, self.n))
+        tile = stacked(list(self.gather(wanted)))
+        return tile if np.array_equal(places, np.arange(wanted.size)) else tile[places]
+
+    def gather(self, wanted: np.ndarray) -> Iterator[Array]:
+        """Tiles on the host that together hold these variables, whose positions ascend."""
+        parts = wanted // max(1, int(_READ_CELLS / max(1, self.entries_per_variable)))
+        return self.gather_within(wanted, parts, grain=1)
+
+    def gather_within(self, wanted: np.ndarray, parts: np.ndarray, grain: int) -> Iterator[Array]:
+        """Neighbours are read together if they are in one part, and close or within a grain."""
+        gap = max(grain, _SKIPPED_CELLS / max(1, self.entries_per_variable))
+        (cuts,) = np.nonzero((np.diff(wanted) > gap) | (np.diff(parts) != 0))
+        for run in np.split(wanted, cuts + 1):
+            yield host_tile(self.read_as_stored(int(run[0]), int(run[-1]) + 1))[run - run[0]]
 
     def tiles(self, width: int) -> Iterator[Tile]:
         """Every variable once, in order, in tiles of at most `width`."""
@@ -83,16 +136,14 @@ class Source(ABC):
 
     def select_observations(self, indices: np.ndarray) -> "Source":
         """The same variables, at these observations only. Nothing is read yet."""
-        return _Selection(self, indices)
+        return _Selected(self, indices)
 
     def average_observations(self, groups: np.ndarray) -> "Source":
         """The same variables, with the mean of each group 0, 1, … as an observation.
 
         An observation in group −1 is left out. Nothing is read yet.
         """
-        from .averaged import AveragedSource
-
-        return AveragedSource(self, groups)
+        return _Averaged(self, groups)
 
     def field(self, name: str, what: str = "x") -> Any:
         """The per-observation annotation that `x=name` stands for."""
@@ -120,23 +171,59 @@ class Source(ABC):
         return str(self.first + position) if self.names is None else repr(str(self.names[position]))
 
 
-class _Selection(Source):
-    def __init__(self, whole: Source, indices: np.ndarray) -> None:
-        super().__init__((len(indices), whole.p), 0)
-        self._whole, self._indices = whole, np.asarray(indices, np.int64)
+class _Derived(Source):
+    """The variables of another source, with other observations."""
+
+    def __init__(self, whole: Source, n: int) -> None:
+        super().__init__((n, whole.p), 0)
+        self._whole = whole
         self.device, self.names, self.first = whole.device, whole.names, whole.first
+
+    @property
+    def entries_per_variable(self) -> float:
+        return min(self.n, self._whole.entries_per_variable)
 
     def read(self, start: int, stop: int) -> Array:
         return dense(self.read_as_stored(start, stop))
 
-    def read_as_stored(self, start: int, stop: int) -> Array:
-        tile = self._whole.read_as_stored(start, stop)
-        if isinstance(tile, np.ndarray) or is_host_sparse(tile):
-            return tile[:, self._indices]  # `take` would first copy a strided tile whole
-        return array_namespace(tile).take(tile, to_device_of(tile, self._indices), axis=1)
-
     def export(self, values: np.ndarray) -> Array:
         return self._whole.export(values)
+
+
+class _Selected(_Derived):
+    def __init__(self, whole: Source, indices: np.ndarray) -> None:
+        super().__init__(whole, len(indices))
+        self._indices = np.asarray(indices, np.int64)
+
+    def read_as_stored(self, start: int, stop: int) -> Array:
+        tile = self._whole.read_as_stored(start, stop)
+        if isinstance(tile, np.ndarray):
+            return tile[:, self._indices]  # `take` would first copy a strided tile whole
+        with current_device_of(tile):
+            if not is_sparse(tile):
+                return array_namespace(tile).take(tile, to_device_of(tile, self._indices), axis=1)
+            tile = tile[:, to_device_of(tile.data, self._indices)]
+            tile.sort_indices()
+            return tile
+
+
+class _Averaged(_Derived):
+    def __init__(self, whole: Source, groups: np.ndarray) -> None:
+        self._means = Means(groups)
+        super().__init__(whole, self._means.sizes.size)
+
+    def read_as_stored(self, start: int, stop: int) -> Array:
+        """In pieces, since tiles are sized for the means, which may be far fewer."""
+        cells = _AVERAGED_CELLS_ON_CPU if self.device == "cpu" else _AVERAGED_CELLS_ELSEWHERE
+        width = max(_FEWEST_AVERAGED, int(cells / max(1, self._whole.entries_per_variable)))
+        return stacked(
+            [self._piece(*ends) for ends in pairwise([*range(start, stop, width), stop])]
+        )
+
+    def _piece(self, start: int, stop: int) -> Array:
+        tile = self._whole.read_as_stored(start, stop)
+        with current_device_of(tile):
+            return self._means.of_tile(tile)
 
 
 def is_instance(value: object, module: str, *classes: str) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._util.arrays import Array
 from .._util.warn import warn
 from .bands import BANDS_PER_WORKER, BandedSource, warn_of_rereading
 from .base import Source
@@ -62,9 +63,13 @@ class _Compressed(BandedSource):
         self._data, self._indices = matrix.data, matrix.indices
         self._indptr = matrix.indptr.astype(np.int64)
         self._entry_bytes = matrix.data.dtype.itemsize + matrix.indices.dtype.itemsize
-        self.travels = self._stored and matrix.data.reopen is not None
+        self.opens_on_workers = self._stored and matrix.data.reopen is not None
         if self._stored:
             self._data, self._indices = _Consecutive(matrix.data), _Consecutive(matrix.indices)
+
+    @property
+    def entries_per_variable(self) -> float:
+        return min(self.n, self._indptr[-1] / max(1, self.p))
 
     def _checked_indices(self, start: int, stop: int, limit: int) -> np.ndarray:
         """SciPy's compiled loops trust them, and would write out of bounds."""
@@ -89,23 +94,35 @@ class ByVariable(_Compressed):
             entries = min(entries, self._indptr[-1] / (BANDS_PER_WORKER * workers))
         return _edges_by_entries(self._indptr, entries)
 
+    def grain(self) -> int:
+        return 1
+
 
 class ByObservation(_Compressed):
     """Each observation's entries lie together, so a band is sifted out of all of them."""
 
     def load(self, start: int, stop: int) -> Source:
-        data, indices = [self._data[0:0]], [self._indices[0:0]]
+        return SparseSource(self._sifted(np.arange(start, stop)), 0)
+
+    def gather(self, wanted: np.ndarray) -> Iterator[Array]:
+        band = self.observations.applied(SparseSource(self._sifted(wanted), 0))
+        yield band.read_as_stored(0, band.p)
+
+    def _sifted(self, wanted: np.ndarray) -> Any:
+        """These variables, still by observation."""
+        places = np.full(self.p, -1, np.int32 if self.p < 2**31 else np.int64)
+        places[wanted] = np.arange(wanted.size)
+        data, indices = [self._data[0:0]], [places[0:0]]
         pointers = np.zeros_like(self._indptr)
         for first, last in self._runs():
-            variables = self._checked_indices(first, last, self.p)
-            (chosen,) = np.nonzero((variables >= start) & (variables <= stop - 1))
+            variables = places.take(self._checked_indices(first, last, self.p))
+            (chosen,) = np.nonzero(variables >= 0)
             data.append(self._data[first:last].take(chosen))
-            indices.append(variables.take(chosen) - start)
+            indices.append(variables.take(chosen))
             low, high = np.searchsorted(self._indptr, (first, last))
             pointers[low:high] += np.searchsorted(chosen, self._indptr[low:high] - first)
             pointers[high:] += chosen.size
-        band = _csr(_joined(data), _joined(indices), pointers, stop - start)
-        return SparseSource(band, 0)
+        return _csr(_joined(data), _joined(indices), pointers, wanted.size)
 
     def edges(self, workers: int = 0) -> list[int]:
         total, budget = int(self._indptr[-1]) * self._entry_bytes, self.budget()

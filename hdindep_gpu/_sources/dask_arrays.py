@@ -4,6 +4,7 @@ Left apart they could run on different workers, and the data would travel betwee
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -14,12 +15,13 @@ from dask import core
 from dask.array.dispatch import concatenate_lookup
 from dask.task_spec import DataNode, TaskRef
 
+from .._util.arrays import Array, host_tile, is_sparse
 from .._util.warn import warn
 from .arrays import DeviceArraySource, HostArraySource
 from .bands import max_memory_for
 from .base import Source
 from .distributed import Block, DistributedSource, Graph
-from .sparse import SparseSource, is_sparse
+from .sparse import SparseSource
 from .stored import unreadable
 from .values import check_dtype
 
@@ -35,7 +37,15 @@ class DaskSource(DistributedSource):
         self.collection = array[:, None] if array.ndim == 1 else array
 
     def load(self, start: int, stop: int) -> Source:
-        chosen = slice(start, stop)
+        return self._computed(slice(start, stop))
+
+    def gather(self, wanted: np.ndarray) -> Iterator[Array]:
+        for part in np.array_split(wanted, -(-wanted.size // self._widest())):
+            yield host_tile(
+                self.observations.applied(self._computed(part)).read_as_stored(0, part.size)
+            )
+
+    def _computed(self, chosen: slice | np.ndarray) -> Source:
         part = self.collection[:, chosen] if self.axis == 0 else self.collection[chosen]
         return _in_memory(part.compute(), self.axis)
 

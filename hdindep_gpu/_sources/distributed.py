@@ -1,7 +1,7 @@
 """Sources whose bands are loaded and tested by Dask's workers."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -11,10 +11,11 @@ from uuid import uuid4
 
 import numpy as np
 
-from .._util.arrays import to_host
+from .._util.arrays import Array, host_tile, is_sparse
 from .arrays import HostArraySource
 from .bands import BandedSource
 from .base import Source
+from .sparse import SparseSource
 
 Graph = dict[Any, Any]
 
@@ -42,13 +43,27 @@ class SentSource(DistributedSource):
 
     def __init__(self, source: Source) -> None:
         super().__init__(source.shape, 0)
-        self._source, self.names = source, source.names
-        self.travels = isinstance(source, BandedSource) and source.travels
+        self._source, self.names, self.samples = source, source.names, source.samples
+        self.opens_on_workers = isinstance(source, BandedSource) and source.opens_on_workers
 
     def load(self, start: int, stop: int) -> Source:
         if isinstance(self._source, BandedSource):
             return self._source.band(start, stop)
-        return HostArraySource(np.ascontiguousarray(to_host(self._source.read(start, stop))), 1)
+        tile = host_tile(self._source.read_as_stored(start, stop))
+        if is_sparse(tile):
+            return SparseSource(tile, 1)
+        return HostArraySource(np.ascontiguousarray(tile), 1)
+
+    def average_observations(self, groups: np.ndarray) -> Source:
+        """By whoever reads the data, so that only the means are sent."""
+        if self.observations.kept is not None:
+            return super().average_observations(groups)
+        source = SentSource(self._source.average_observations(groups))
+        source.names = self.names
+        return source
+
+    def gather(self, wanted: np.ndarray) -> Iterator[Array]:
+        return self.observations.applied(self._source).gather(wanted)
 
     def edges(self, workers: int = 0) -> list[int]:
         if isinstance(self._source, BandedSource):
@@ -59,7 +74,7 @@ class SentSource(DistributedSource):
         from dask.task_spec import DataNode
 
         bands = pairwise(self.edges(workers))
-        if not self.travels:
+        if not self.opens_on_workers:
             return {}, [Block(*band, partial(_same, self.load(*band))) for band in bands]
         assert isinstance(self._source, BandedSource)
         key = f"hdindep-store-{uuid4().hex}"

@@ -1,6 +1,6 @@
 """AnnData and xarray: a matrix of any kind, with names and annotations around it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -69,6 +69,20 @@ def xarray_source(array: Any, axis: int, as_source: AsSource) -> Source:
     elif (names := array.indexes.get(array.dims[1 - source.axis])) is not None:
         source.names = names.to_numpy(dtype=object, copy=True)
     return source
+
+
+def matrix_key(
+    name: str, layer: str | None, layers: Collection[str], has_x: bool, has_raw: bool
+) -> str:
+    """Where AnnData keeps the matrix that `layer` asks for: "X", "layers/…" or "raw/X"."""
+    keys = {known: f"layers/{known}" for known in layers}
+    if has_raw:
+        keys.setdefault("raw", "raw/X")
+    if layer in keys:
+        return keys[layer]
+    if layer in (None, "X") and has_x:
+        return "X"
+    raise no_such_layer(name, layer, list(keys))
 
 
 def no_such_layer(name: str, layer: str | None, layers: list[str]) -> ValueError:

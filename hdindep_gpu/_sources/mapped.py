@@ -20,7 +20,7 @@ class MappedSource(BandedSource):
         self._variables: Any = np.asarray(array).T if self.axis == 0 else np.asarray(array)
         self._strides, self._dtype = self._variables.strides, array.dtype
         self._path, self._offset = array.filename, _offset_in_file(array)
-        self.travels = array.mode == "r" and self._path is not None
+        self.opens_on_workers = array.mode == "r" and self._path is not None
 
     def for_worker(self) -> Self:
         source = super().for_worker()
@@ -42,6 +42,9 @@ class MappedSource(BandedSource):
                 "order, or transposed."
             )
         return [*range(0, self.p, self.preferred_width(workers)), self.p]
+
+    def grain(self) -> int:
+        return 1
 
     def _mapped_again(self) -> np.ndarray:
         """For one band only, since Dask counts mapped pages against a worker's memory limit."""

@@ -1,12 +1,12 @@
 """Sparse matrices. Their zeros are ties like any others."""
 
-import sys
-from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from .._util.arrays import Array
+from .._util.arrays import Array, csr_tile, current_device_of, dense, is_host_sparse, is_sparse
 from .base import Source
 from .values import check_dtype, plain
+
+__all__ = ["SparseSource", "is_sparse"]
 
 
 class SparseSource(Source):
@@ -15,37 +15,37 @@ class SparseSource(Source):
     def __init__(self, matrix: Any, axis: int) -> None:
         super().__init__(matrix.shape, axis)
         check_dtype(matrix.dtype)
-        self._device: AbstractContextManager[Any] | None = None
-        if _belongs_to("cupyx.scipy.sparse", matrix):
-            self._device = matrix.data.device
+        if not is_host_sparse(matrix):
             self.device = f"cuda:{matrix.data.device.id}"
-        with self._device or nullcontext():
+        with current_device_of(matrix):
             if len(matrix.shape) == 1:
                 matrix = matrix.reshape((1, self.n))
             elif self.axis == 0:
                 matrix = matrix.T
             self._variables = matrix.tocsr()
+            self._canonical = self._variables.has_canonical_format
+
+    @property
+    def entries_per_variable(self) -> float:
+        return self._variables.data.size / max(1, self.p)
 
     def read(self, start: int, stop: int) -> Array:
-        with self._device or nullcontext():
-            tile = self._variables[start:stop].toarray()
-        return tile if self._device else plain(tile, lambda row: self.label(start + row))
+        return dense(self._tile(start, stop))
 
     def read_as_stored(self, start: int, stop: int) -> Array:
-        if self._device or self._variables.dtype.itemsize > 8:  # `plain` narrows a long double
-            return self.read(start, stop)
-        from scipy import sparse
+        return self._tile(start, stop) if self.device == "cpu" else self.read(start, stop)
 
-        tile = sparse.csr_array(self._variables[start:stop])
-        if not tile.has_canonical_format:
-            tile = tile.copy()  # the caller's matrix stays as it is
-            tile.sum_duplicates()
+    def _tile(self, start: int, stop: int) -> Any:
+        matrix = self._variables
+        with current_device_of(matrix):
+            pointers = matrix.indptr[start : stop + 1]
+            entries = slice(int(pointers[0]), int(pointers[-1]))
+            data, indices = matrix.data[entries], matrix.indices[entries]
+            tile = csr_tile(data, indices, pointers - entries.start, self.n)
+            if not self._canonical:
+                tile = tile.copy()  # the caller's matrix stays as it is
+                tile.has_canonical_format = tile.has_sorted_indices = False
+                tile.sum_duplicates()
+        if data.itemsize > 8:  # long doubles
+            tile.data = plain(tile.data[None], str)[0]
         return tile
-
-
-def is_sparse(y: Any) -> bool:
-    return _belongs_to("scipy.sparse", y) or _belongs_to("cupyx.scipy.sparse", y)
-
-
-def _belongs_to(module: str, y: Any) -> bool:
-    return module in sys.modules and sys.modules[module].issparse(y)

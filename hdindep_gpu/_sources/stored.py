@@ -90,7 +90,7 @@ class StoredSource(BandedSource):
         if array.dtype.kind == "O":
             raise TypeError(f"{array.name} holds text or objects. Choose an array of numbers.")
         self._array = array
-        self.travels = array.reopen is not None
+        self.opens_on_workers = array.reopen is not None
 
     def load(self, start: int, stop: int) -> Source:
         index = [slice(start, stop)] * len(self._array.shape)
@@ -98,7 +98,7 @@ class StoredSource(BandedSource):
         return HostArraySource(self._array[tuple(index)], self.axis)
 
     def edges(self, workers: int = 0) -> list[int]:
-        grain, per_variable = self._grain(), self.n_stored * self._array.dtype.itemsize
+        grain, per_variable = self.grain(), self.n_stored * self._array.dtype.itemsize
         fits = int(self.budget() // per_variable)
         if grain == self.p <= fits:
             return [0, self.p]
@@ -118,8 +118,7 @@ class StoredSource(BandedSource):
         columns = pairwise([*range(0, self.p, grain), self.p])
         return [0, *(edge for column in columns for edge in even_edges(*column, widest)[1:])]
 
-    def _grain(self) -> int:
-        """How many neighbouring variables can only be read together."""
+    def grain(self) -> int:
         if self.p == 1:
             return 1
         if self._array.chunks:

@@ -11,6 +11,7 @@ from .base import is_instance
 
 EXACT_INTEGERS = 2**53  # float64 tells apart all integers under this
 
+_LARGEST = float(np.finfo(np.float64).max)
 _NUMBER_TYPES = (numbers.Real, Decimal, np.bool_)
 
 
@@ -70,23 +71,33 @@ def _check_numbers(values: np.ndarray, label: Callable[[int], str]) -> None:
 
 
 def _order_preserving_floats(values: np.ndarray) -> np.ndarray:
-    """float64, or dense ranks where a cast could make distinct values equal."""
+    """The nearest floats, moved apart by their last bits where distinct values would be equal."""
     if values.dtype.kind == "f" and values.dtype.itemsize <= 8:
         return values.astype(values.dtype.newbyteorder("="), copy=False)
     try:
         with np.errstate(over="ignore"):
             floats = values.astype(np.float64)
     except OverflowError:
-        return np.array([_dense_ranks(row) for row in values])
+        floats = np.clip(values, -_LARGEST, _LARGEST).astype(np.float64)
     inexact = np.abs(floats) >= EXACT_INTEGERS
     if values.dtype.kind in "fO":
         inexact |= (floats != values) & ~np.isnan(floats)
     for row in np.flatnonzero(inexact.any(axis=1)):
-        floats[row] = np.where(np.isnan(floats[row]), np.nan, _dense_ranks(values[row]))
+        known = ~np.isnan(floats[row])
+        floats[row, known] = _kept_apart(values[row, known], floats[row, known])
     return floats
 
 
-def _dense_ranks(row: np.ndarray) -> np.ndarray:
-    if row.dtype.kind == "O":  # Python compares integers with floats exactly; NumPy scalars do not
-        row = np.array([v.item() if isinstance(v, np.generic) else v for v in row], dtype=object)
-    return np.unique(row, return_inverse=True)[1].astype(np.float64)
+def _kept_apart(exact: np.ndarray, floats: np.ndarray) -> np.ndarray:
+    if exact.dtype.kind == "O":  # Python compares integers with floats exactly; NumPy does not
+        exact = np.array([v.item() if isinstance(v, np.generic) else v for v in exact], object)
+    apart = floats.copy()
+    for sign, side in ((1, exact > 0), (-1, exact < 0)):  # 0 stays 0
+        _, first, place = np.unique(exact[side], return_index=True, return_inverse=True)
+        if sign < 0:
+            first, place = first[::-1], first.size - 1 - place
+        rank = np.arange(first.size)
+        bits = np.abs(floats[side][first]).view(np.int64)  # they count the floats from 0 up
+        room = np.clip(bits - rank, 1, np.float64(np.inf).view(np.int64) - first.size + 1)
+        apart[side] = sign * (np.maximum.accumulate(room) + rank).view(np.float64)[place]
+    return apart

@@ -1,6 +1,8 @@
 """What the array API standard lacks, and the workarounds for particular libraries."""
 
 import sys
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -30,14 +32,58 @@ def to_device_of(array: Array, values: np.ndarray) -> Array:
     return array_namespace(array).asarray(values, device=device(array))
 
 
+def current_device_of(tile: Array) -> AbstractContextManager[Any]:
+    """CuPy computes on the current device, wherever the array is."""
+    values = tile.data if is_sparse(tile) else tile
+    return values.device if is_cupy_array(values) else nullcontext()
+
+
 def is_host_sparse(values: Any) -> bool:
-    sparse = sys.modules.get("scipy.sparse")
-    return sparse is not None and bool(sparse.issparse(values))
+    return _is_sparse_in("scipy.sparse", values)
+
+
+def is_sparse(values: Any) -> bool:
+    """Whether it is a sparse matrix of SciPy or CuPy."""
+    return is_host_sparse(values) or _is_sparse_in("cupyx.scipy.sparse", values)
+
+
+def _is_sparse_in(module: str, values: Any) -> bool:
+    return module in sys.modules and bool(sys.modules[module].issparse(values))
+
+
+def csr_tile(data: Array, indices: Array, pointers: Array, n: int) -> Any:
+    """SciPy's or CuPy's matrix on these very parts. Indices must ascend within each row."""
+    shape = (pointers.size - 1, n)
+    if isinstance(data, np.ndarray):
+        from scipy import sparse
+
+        tile = sparse.csr_array(shape, dtype=data.dtype)  # given views, it would copy them
+        index = np.int32 if max(data.size, *shape) < 2**31 else np.int64
+        tile.data = data
+        tile.indices, tile.indptr = (a.astype(index, copy=False) for a in (indices, pointers))
+    else:
+        from cupyx.scipy.sparse import csr_matrix
+
+        tile = csr_matrix((data, indices, pointers), shape=shape)
+    tile.has_canonical_format = True
+    return tile
 
 
 def dense(tile: Array) -> Array:
-    """A tile with its zeros written out, if it is SciPy's."""
-    return tile.toarray() if is_host_sparse(tile) else tile
+    """A tile with its zeros written out, on its own device."""
+    if not is_sparse(tile):
+        return tile
+    with current_device_of(tile):
+        return tile.toarray()
+
+
+def host_tile(tile: Array) -> Array:
+    """The tile on the host, and still sparse if it was."""
+    if is_host_sparse(tile):
+        return tile
+    if not is_sparse(tile):
+        return to_host(tile)
+    return csr_tile(*map(to_host, (tile.data, tile.indices, tile.indptr)), tile.shape[1])
 
 
 def host_rows(tile: Array, rows: np.ndarray) -> np.ndarray:
@@ -46,7 +92,32 @@ def host_rows(tile: Array, rows: np.ndarray) -> np.ndarray:
         return dense(tile[rows])
     if is_torch_array(tile):  # its `take` lacks the unsigned dtypes
         return to_host(array_namespace(tile).stack([tile[int(row), :] for row in rows]))
-    return to_host(array_namespace(tile).take(tile, to_device_of(tile, rows), axis=0))
+    with current_device_of(tile):
+        if is_sparse(tile):
+            return dense(host_tile(tile[to_device_of(tile.data, rows)]))
+        return to_host(array_namespace(tile).take(tile, to_device_of(tile, rows), axis=0))
+
+
+def stacked(tiles: Sequence[Array]) -> Array:
+    """One tile of the variables of several, which are of one kind and on one device."""
+    first = tiles[0]
+    if len(tiles) == 1:
+        return first
+    with current_device_of(first):
+        if not is_sparse(first):
+            return array_namespace(first).concat(tiles, axis=0)
+        xp = array_namespace(first.data)
+        lengths = xp.concat([xp.diff(tile.indptr) for tile in tiles])
+        pointers = xp.cumulative_sum(lengths, dtype=xp.int64, include_initial=True)
+        data, indices = (xp.concat([getattr(t, a) for t in tiles]) for a in ("data", "indices"))
+        return csr_tile(data, indices, pointers, first.shape[1])
+
+
+def as_float64(values: Array) -> Array:
+    xp = array_namespace(values)
+    if is_cupy_array(values) and values.dtype == xp.float32:
+        return exact_float64(values, xp)
+    return xp.astype(values, xp.float64, copy=False)
 
 
 def sortable(values: Array, xp: Namespace) -> Array:

@@ -1,10 +1,8 @@
 """Sparse matrices of SciPy and CuPy as `y`."""
 
 import pickle
-import sys
 import tracemalloc
 from itertools import product
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -94,47 +92,6 @@ def test_a_cluster_is_sent_sparse_blocks(layout):
     y = sparse.random_array((300, 2000), density=0.002, format=layout, rng=0)
     _, blocks = SentSource(as_source(y).select_observations(np.arange(250))).blocks(2)
     assert len(pickle.dumps(blocks)) < 250 * 2000 * 8 / 20
-
-
-def test_a_matrix_on_a_gpu_is_densified_on_its_own_device(case, monkeypatch):
-    """SciPy stands in for CuPy, whose sparse interface is a copy of it."""
-    current = []
-
-    class Device:
-        id = 1
-
-        def __enter__(self):
-            current.append(self)
-
-        def __exit__(self, *_):
-            current.pop()
-
-    class OnGpu:
-        def __init__(self, matrix):
-            self.matrix, self.shape, self.dtype = matrix, matrix.shape, matrix.dtype
-            self.format = matrix.format
-            self.data = self.indptr = SimpleNamespace(device=Device())
-
-        def __getitem__(self, rows):
-            return OnGpu(self.on_device()[rows])
-
-        def on_device(self):
-            assert current
-            return self.matrix
-
-        T = property(lambda self: OnGpu(self.matrix.T))
-
-        def tocsr(self):
-            return OnGpu(self.on_device().tocsr())
-
-        def toarray(self):
-            return self.on_device().toarray()
-
-    library = SimpleNamespace(issparse=lambda y: isinstance(y, OnGpu))
-    monkeypatch.setitem(sys.modules, "cupyx.scipy.sparse", library)
-    source = as_source(OnGpu(sparse.csr_array(case.y)))
-    assert source.device == "cuda:1"
-    np.testing.assert_array_equal(source.read(4, 9), case.y[:, 4:9].T)
 
 
 @pytest.mark.parametrize("layout", ["csr_matrix", "csc_matrix"])

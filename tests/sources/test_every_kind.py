@@ -1,0 +1,116 @@
+"""What every source does alike: chosen variables, means, and `adaptive`."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+
+import hdindep_gpu as hd
+from hdindep_gpu._sources import as_source
+from hdindep_gpu._util.arrays import dense, to_host
+from tests.helpers import assert_same_answer
+from tests.sources.kinds import KINDS, SPARSE
+
+every_kind = pytest.mark.parametrize("kind", KINDS)
+GROUPS = np.random.default_rng(0).permutation(np.repeat(np.arange(20), [1, 2, 3, 6] * 5))
+
+
+def exact_means(y, groups):
+    def mean(values):
+        if not np.isfinite(values).all():
+            return values.sum()
+        return float(sum(map(Fraction, values.tolist())) / values.size)
+
+    return np.array([[mean(v) for v in y[groups == g].T] for g in range(groups.max() + 1)])
+
+
+@pytest.fixture
+def never_dense(kind, monkeypatch):
+    """Only the few variables that are plotted or corrected may have their zeros written out."""
+    for layout in (sparse.csr_array, sparse.csr_matrix, sparse.csc_array, sparse.csc_matrix):
+        monkeypatch.setattr(layout, "todense", None)
+    source_read = "hdindep_gpu._sources.sparse.SparseSource.read"
+    monkeypatch.setattr(source_read, lambda *_: pytest.fail("made dense"))
+
+
+@every_kind
+def test_chosen_variables(case, kind, tmp_path):
+    source = as_source(KINDS[kind](case.y, tmp_path))
+    positions = np.array([229, 3, 4, 100, 3, 57, 0, 180])
+    tile = source.read_variables(positions)
+    assert sparse.issparse(tile) == (kind in SPARSE)
+    assert_array_equal(dense(tile), case.y.T[positions])
+
+    rows = np.arange(59, 9, -1)
+    means = source.select_observations(rows).average_observations(np.arange(50) % 7 - 1)
+    expected = exact_means(case.y[rows][:, positions], np.arange(50) % 7 - 1)
+    assert_array_equal(dense(means.read_variables(positions)), expected.T)
+
+
+@pytest.fixture(scope="module")
+def delicate():
+    """Variables whose means tie, or are constant, only if they are rounded once."""
+    y = np.log1p(np.random.default_rng(1).poisson(0.7, (60, 70)))
+    y[:, 0], y[:, 1], y[:, 2] = 0.1, -1e-300 / 3, 1e290 / 7
+    y[3, 5], y[4, 6], y[5, 7] = np.nan, np.inf, -np.inf
+    groups = np.where(GROUPS == 19, -1, GROUPS)
+    return y, groups, exact_means(y, groups)
+
+
+@every_kind
+def test_means_are_rounded_once(delicate, kind, tmp_path, monkeypatch):
+    monkeypatch.setattr("hdindep_gpu._sources.base._AVERAGED_CELLS_ON_CPU", 1)
+    y, groups, expected = delicate
+    assert_array_equal(as_source(KINDS[kind](y, tmp_path)).average_observations(groups), expected)
+
+
+@pytest.mark.parametrize("kind", ["NumPy", "CSR", "CSC", "strict", "PyTorch"])
+@pytest.mark.parametrize("dtype", [bool, np.int8, np.uint16, np.int64, np.float32])
+def test_sums_do_not_overflow(kind, dtype):
+    y = np.random.default_rng(0).integers(0, 128, (60, 5)).astype(dtype)
+    means = as_source(KINDS[kind](y, None)).average_observations(GROUPS)
+    assert_array_equal(means, exact_means(y, GROUPS))
+
+
+@every_kind
+def test_average_by_is_averaging_first(case, kind, tmp_path):
+    x, means = np.linspace(0, 1, 20), exact_means(case.y, GROUPS)
+    found = hd.stepdown(x[GROUPS], KINDS[kind](case.y, tmp_path), average_by=GROUPS, **case.options)
+    assert found.n == 20
+    assert_same_answer(found, hd.stepdown(x, means, **case.options))
+
+
+@every_kind
+@pytest.mark.parametrize("design", ["plain", "adjusted", "averaged"])
+def test_adaptive(case, kind, design, tmp_path, never_dense):
+    x, options = case.x, {"method": "adaptive", "rng": 0}
+    if design == "adjusted":
+        options |= {"covariates": np.cos(np.arange(60)), "strata": np.arange(60) % 3}
+    if design == "averaged":
+        x, options["average_by"] = np.repeat(x[::2], 2), np.arange(60) // 2
+    expected = hd.stepdown(x, case.y, **options)
+    found = hd.stepdown(x, KINDS[kind](case.y, tmp_path), **options)
+    assert_allclose(np.log(to_host(found.pvalues)), np.log(expected.pvalues), 1e-3, 1e-5)
+    assert_array_equal(to_host(found.rejected), expected.rejected)
+    assert_array_equal(to_host(found.xi), expected.xi)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        np.s_[:, 0],
+        np.s_[3],
+        np.s_[3, -1],
+        np.s_[..., 5:40:3],
+        np.s_[:5, [9, 2]],
+        np.s_[[1, 2], [9, 2]],
+        np.s_[np.arange(60) % 2 == 0, :4],
+        np.s_[:, np.arange(230) % 50 == 1],
+        np.s_[:, 3:3],
+    ],
+)
+def test_indexing_what_was_read(case, adata, tmp_path, index):
+    adata.write_h5ad(tmp_path / "a.h5ad")
+    assert_array_equal(hd.read(tmp_path / "a.h5ad", x="time").y[index], case.y[index])
