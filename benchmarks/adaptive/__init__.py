@@ -1,0 +1,1 @@
+"""What `adaptive` finds, how often it errs, and how long it takes."""

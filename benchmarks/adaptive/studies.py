@@ -1,0 +1,121 @@
+"""Studies in which no variable depends on X, once the design is allowed for."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+import hdindep_gpu as hd
+
+SIZES = (24, 48, 200, 1000, 5000)
+
+
+@dataclass
+class Study:
+    x: np.ndarray
+    draw: Callable[[Generator, int], np.ndarray]  # (variables, n) values
+    # Observations with one label are exchangeable. None: the null is no set of rearrangements.
+    pool: np.ndarray | None
+    design: dict[str, Any] = field(default_factory=dict)
+
+    def pvalues(self, y: np.ndarray) -> np.ndarray:
+        options = {"method": "adaptive", "axis": 1, "rng": 0, "engine": "tuned", "workers": 1}
+        return hd.stepdown(self.x, y, **options, **self.design).pvalues
+
+
+def _rare_share(n: int) -> float:
+    return max(0.01, 4 / n)
+
+
+VARIABLES: dict[str, Callable[[Generator, tuple[int, int]], np.ndarray]] = {
+    "continuous": lambda rng, shape: rng.standard_normal(shape, np.float32),
+    "counts": lambda rng, shape: rng.negative_binomial(1, 0.6, shape).astype(np.int16),
+    "genotypes": lambda rng, shape: rng.binomial(2, 0.25, shape).astype(np.int8),
+    "rare": lambda rng, shape: (rng.random(shape) < _rare_share(shape[1])).astype(np.int8),
+}
+PREDICTORS: dict[str, Callable[[int], np.ndarray]] = {
+    "continuous": np.arange,
+    "replicates": lambda n: np.arange(n) * 8 // n,
+    "equal groups": lambda n: np.arange(n) * 2 // n,
+    "lopsided groups": lambda n: np.arange(n) < max(4, 0.03 * n),
+}
+
+
+def plain(n: int, variables: str, predictor: str) -> Study:
+    def draw(rng: Generator, count: int) -> np.ndarray:
+        return VARIABLES[variables](rng, (count, n))
+
+    return Study(PREDICTORS[predictor](n), draw, np.zeros(n))
+
+
+def batches(n: int, effect: str, given_as: str, rng: Generator) -> Study:
+    """Three batches, each with a range of X of its own that overlaps the others'."""
+    batch = np.arange(n) * 3 // n
+
+    def draw(rng: Generator, count: int) -> np.ndarray:
+        if effect == "shift and scale":
+            return rng.standard_normal((count, n)) * np.array([1, 0.5, 3])[batch] + 2 * batch
+        return rng.poisson(1.0, (count, n)) * (batch == 2)
+
+    labels = np.array(["a", "b", "c"])[batch]
+    return Study(batch + rng.standard_normal(n), draw, batch, {given_as: labels})
+
+
+def subjects(count: int, visits: int, variables: str, rng: Generator) -> Study:
+    """Subjects differ in X and in every variable. With two visits, X is before or after."""
+    subject = np.arange(count).repeat(visits)
+    x = np.tile(np.arange(visits), count) + (visits > 2) * rng.normal(0, 2, count)[subject]
+
+    def draw(rng: Generator, rows: int) -> np.ndarray:
+        level = np.linspace(-1.5, 1.5, count)[np.argsort(np.argsort(x[::visits]))][subject]
+        if variables == "counts":
+            return rng.poisson(np.exp(level - 1), (rows, subject.size))
+        return 3 * level + np.exp(level) * rng.standard_normal((rows, subject.size))
+
+    return Study(x, draw, subject, {"strata": subject})
+
+
+def depth(n: int, rng: Generator) -> Study:
+    """Counts in proportion to the sequencing depth, which rises with X. Means run 0.05 to 20."""
+    log_depth = rng.normal(0, 0.6, n)
+
+    def draw(rng: Generator, count: int) -> np.ndarray:
+        mean = np.exp(rng.uniform(np.log(0.05), np.log(20), (count, 1)) + log_depth)
+        return rng.poisson(mean).astype(np.int16)
+
+    return Study(log_depth + rng.normal(0, 0.6, n), draw, None, {"covariates": np.exp(log_depth)})
+
+
+def five_covariates(n: int, rng: Generator) -> Study:
+    covariates = np.column_stack([rng.standard_normal((n, 4)), rng.random(n) < 0.5])
+
+    def draw(rng: Generator, count: int) -> np.ndarray:
+        return rng.normal(0, 0.5, (count, 5)) @ covariates.T + rng.standard_normal((count, n))
+
+    x = covariates.sum(axis=1) / 2 + rng.standard_normal(n)
+    return Study(x, draw, None, {"covariates": covariates})
+
+
+def plain_studies() -> Iterator[tuple[str, int, Callable[[Generator], Study]]]:
+    for n in SIZES:
+        for variables in VARIABLES:
+            for predictor in PREDICTORS:
+                make = partial(plain, n, variables, predictor)
+                yield f"{variables}; X {predictor}", n, lambda rng, make=make: make()
+
+
+def adjusted_studies() -> Iterator[tuple[str, int, Callable[[Generator], Study]]]:
+    for n in (48, 300, 3000):
+        for effect in ("shift and scale", "present in one"):
+            for given_as in ("strata", "covariates"):
+                yield f"batches: {effect}; as {given_as}", n, partial(batches, n, effect, given_as)
+    for count, visits in ((12, 2), (12, 4), (30, 2), (100, 3), (500, 2), (500, 4)):
+        for variables in ("continuous", "counts"):
+            make = partial(subjects, count, visits, variables)
+            yield f"{count} subjects as strata; {variables}", count * visits, make
+    for n in (48, 300, 2000):
+        yield "sequencing depth; counts", n, partial(depth, n)
+    yield "five covariates", 48, partial(five_covariates, 48)
