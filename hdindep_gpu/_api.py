@@ -1,6 +1,5 @@
 """The public functions that take data."""
 
-import copy
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -10,11 +9,11 @@ from ._engines.resources import EngineName, Resources
 from ._math.coefficient import xi_or_nan
 from ._methods import method_named
 from ._methods.inference import infer
-from ._methods.planning import plan_ranks
+from ._methods.planning import named_source, plan_ranks
 from ._methods.settings import NanPolicy, RandomSource, Settings, seed_from
 from ._results.result import IndependenceResult, StepdownResult
 from ._scan import scan, scan_corrected
-from ._sources import Source, as_design, as_source
+from ._sources import as_design
 from ._util.arrays import Array
 from ._util.checks import check_choice
 
@@ -66,7 +65,7 @@ def xi(
     resources = Resources(
         device=device, engine=engine, workers=workers, max_memory=max_memory, progress=progress
     )
-    design, source = as_design(x, _source(y, axis, layer), nan_policy)
+    design, source = as_design(x, named_source(y, axis, layer), nan_policy)
     plan = plan_ranks(design, settings)
     if ties == "corrected":
         return source.export(scan_corrected(source, plan, resources, nan_policy == "raise"))
@@ -176,7 +175,7 @@ def independence_test(
     )
     design, source = as_design(
         x,
-        _source(y, axis, layer, names),
+        named_source(y, axis, layer, names),
         nan_policy,
         covariates=covariates,
         strata=strata,
@@ -241,23 +240,10 @@ def stepdown(
     )
     design, source = as_design(
         x,
-        _source(y, axis, layer, names),
+        named_source(y, axis, layer, names),
         nan_policy,
         covariates=covariates,
         strata=strata,
         average_by=average_by,
     )
     return infer(method_named(method), design, source, settings, resources).stepdown_result()
-
-
-def _source(y: Any, axis: int, layer: str | None, names: Any = None) -> Source:
-    source = as_source(y, axis, layer)
-    if source.p == 0:
-        raise ValueError("y has no variables, so there is nothing to test. Pass at least one.")
-    if names is None:
-        return source
-    if isinstance(names, str) or len(names) != source.p:
-        raise ValueError(f"names must hold one name for each of the {source.p:,} variables.")
-    source = copy.copy(source)
-    source.names = np.fromiter(names, dtype=object, count=source.p)
-    return source

@@ -10,13 +10,13 @@ from array_api_compat import array_namespace
 from .._math.coefficient import MISSING
 from .._math.plan import Plan
 from .._math.smooth import correction
-from .._math.smooth.correction import Histogram
+from .._math.smooth.correction import DIRECTION_NODES, SCORE_NODES, Histogram, Sample
 from .._math.smooth.looks import Evidence, look_tails, weigh
 from .._math.smooth.scores import Projected, project
 from .._math.smooth.sparse import project_sparse
 from .._util.arrays import Array, dense, is_host_sparse, to_device_of, to_host
 
-_COUPLING_CELLS = correction.SCORE_NODES * correction.DIRECTION_NODES
+_COUPLING_CELLS = SCORE_NODES * DIRECTION_NODES
 
 
 class Smoother:
@@ -56,19 +56,30 @@ class Smoother:
 
     def correct(self, projected: Projected, rows: np.ndarray, k: np.ndarray) -> np.ndarray:
         """Step 5's R² for these rows, each at a look with k directions."""
-        shares = []
+        shares, width = [], max(projected.width or self.basis.n, self.basis.support[0].size)
         for couplings in _slices(rows.size, self.cells // _COUPLING_CELLS):
-            described = []
-            for part in _slices(rows[couplings].size, self.cells // self.basis.n):
-                scores = projected.scores_of(rows[couplings][part])
-                looks = to_device_of(scores, k[couplings][part].astype(np.int64))
-                rho, e, c = correction.describe(scores, looks, self.basis, self.columns(scores))
-                described.append((rho, *e, *c))
-            rho, *parts = map(array_namespace(scores).concat, zip(*described, strict=True))
-            e, c = Histogram(*parts[:2]), Histogram(*parts[2:])
-            information = correction.least_information(rho, e, c)
-            shares.append(to_host(correction.corrected_share(rho, information)))
-        return np.concatenate(shares)
+            pieces = _slices(rows[couplings].size, self.cells // width)
+            described = [
+                self._describe(projected, rows[couplings][i], k[couplings][i]) for i in pieces
+            ]
+            xp = array_namespace(described[0][0])
+            rho, *parts = map(xp.concat, zip(*described, strict=True))
+            e, c = Histogram(*parts[:3]), Histogram(*parts[3:])
+            shares.append(correction.corrected_share(rho, e, c, self.basis.n, self.information))
+        return np.concatenate([to_host(part) for part in shares])
+
+    def histogram(self, sample: Sample, count: int) -> Histogram:
+        return correction.histogram(sample, count)
+
+    def information(self, rho: Array, e: Histogram, c: Histogram) -> Array:
+        return correction.least_information(rho, e, c)
+
+    def _describe(self, projected: Projected, rows: np.ndarray, k: np.ndarray) -> tuple[Array, ...]:
+        scores = projected.scores_of(rows)
+        z = array_namespace(scores).take(projected.projections, to_device_of(scores, rows), axis=0)
+        looks = to_device_of(scores, k.astype(np.int64))
+        rho, e, c = correction.describe(scores, z, looks, self.basis, self.columns(scores))
+        return rho, *self.histogram(e, SCORE_NODES), *self.histogram(c, DIRECTION_NODES)
 
     def columns(self, like: Array) -> Array:
         """Those of the basis, where `like` is."""

@@ -35,7 +35,7 @@ class _BootstrapMethod(XiMethod):
 
     def plan(self, ranks: Plan, design: Design, settings: Settings) -> Plan:
         q = int(settings.block_size or optimal_block_size(ranks.n))
-        m = _checked_block_count(ranks.n, q, self)
+        m = _checked_block_count(ranks.n, q, self, settings.alpha)
         if settings.multipliers is None:
             shape = (int(settings.n_resamples), m)
             multipliers = settings.stream(MULTIPLIERS).standard_normal(shape, np.float32)
@@ -132,16 +132,21 @@ class Calibrated(_BootstrapMethod):
         return np.copysign(special.ndtri(np.maximum(tail, np.finfo(np.float64).tiny)), correlation)
 
 
-def _checked_block_count(n: int, q: int, method: XiMethod) -> int:
+def _checked_block_count(n: int, q: int, method: XiMethod, alpha: float) -> int:
     m, fewest = block_count(n, q), method.fewest_blocks
     if m >= fewest:
         return m
     largest_q = (n - 1) // fewest - 1
-    cure = f"a block_size of at most {largest_q}, or " if largest_q >= 1 else ""
+    cure = "The methods 'holm' and 'adaptive' need no blocks"
+    if largest_q >= 1:
+        cure = f"Use a block_size of at most {largest_q}. {cure}."
+    else:
+        most = int(alpha * math.factorial(min(n, 20)) / 2)  # 2 of the n! orders are monotone
+        among = f"among more than {most:,} variables" if most else "at all"
+        cure += f", but with so few they can find nothing {among}." if n < 12 else "."
     raise ValueError(
         f"Too few observations: {method.name} needs at least {fewest} blocks, which takes "
-        f"{fewest * (q + 1) + 1} observations at block size {q}, and there are {n}. "
-        f"Use {cure}the method 'holm', which needs no blocks."
+        f"{fewest * (q + 1) + 1} observations at block size {q}, and there are {n}. {cure}"
     )
 
 

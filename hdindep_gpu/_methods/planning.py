@@ -1,10 +1,13 @@
-"""From the design and the settings to the plan of a pass."""
+"""From the caller's arguments to the source and the plan of a pass."""
+
+import copy
+from typing import Any
 
 import numpy as np
 
 from .._math.plan import Plan
 from .._math.ties import TieBreaker
-from .._sources import Design
+from .._sources import Design, Source, as_source
 from . import METHODS, Method
 from .settings import X_TIES, Y_TIES, Settings
 
@@ -33,3 +36,17 @@ def plan_ranks(design: Design, settings: Settings) -> Plan:
         ties=TieBreaker.draw(n, settings.stream(Y_TIES)),
         impute=settings.nan_policy == "impute",
     )
+
+
+def named_source(y: Any, axis: int, layer: str | None, names: Any = None) -> Source:
+    """The source for `y`, with the caller's names in place of its own."""
+    source = as_source(y, axis, layer)
+    if source.p == 0:
+        raise ValueError("y has no variables, so there is nothing to test. Pass at least one.")
+    if names is None:
+        return source
+    if isinstance(names, str) or len(names) != source.p:
+        raise ValueError(f"names must hold one name for each of the {source.p:,} variables.")
+    source = copy.copy(source)
+    source.names = np.fromiter(names, dtype=object, count=source.p)
+    return source

@@ -40,6 +40,7 @@ class Design:
         kinds = {n: "categories" if f.unordered else "number" for n, f in self.covariates.items()}
         return {
             "x": self.x.name,
+            "x_unordered": self.x.unordered,
             "covariates": kinds,
             "strata": self.strata_names,
             "n_strata": int(self.stratum.max()) + 1,

@@ -17,6 +17,7 @@ from ..._util.arrays import Array, to_device_of
 
 LADDER = (1, 2, 4, 8, 16, 32)
 _NEGLIGIBLE = 1e-6  # a column with less of its length left lies in the span of the others
+_SUPPORT = 1024
 _OBSERVATIONS_TO_CURVE = 30  # for each covariate, before numeric ones get cosines as well
 
 
@@ -35,6 +36,8 @@ class Basis:
     looks: tuple[int, ...]  # how many of the directions each takes. The last takes all K.
     spans_x: bool  # whether the directions tell apart all values of X
     log_arrangements: float  # of X within the strata
+    # Without adjustment a direction is a function of X: places that show it, and their shares.
+    support: tuple[np.ndarray, np.ndarray]
 
     @property
     def n(self) -> int:
@@ -140,6 +143,7 @@ def basis_for(x: Factor, order: np.ndarray, edges: np.ndarray, nuisance: np.ndar
         looks=(*(k for k in ladder if k < found), found) if found else (),
         spans_x=count == contrasts,
         log_arrangements=_log_arrangements(codes, edges),
+        support=_support(codes, smooth=not x.unordered),
     )
 
 
@@ -176,6 +180,18 @@ def _orthonormal(
             rows[kept] = row / length
             kept += 1
     return rows[:kept].T
+
+
+def _support(codes: np.ndarray, smooth: bool) -> tuple[np.ndarray, np.ndarray]:
+    """A place for each value of X. Cosines of many values are as well shown by a grid."""
+    _, places, counts = np.unique(codes, return_index=True, return_counts=True)
+    if smooth and places.size > _SUPPORT:
+        cell = np.round(rank_fractions(codes)[places] * _SUPPORT)
+        (starts,) = np.nonzero(np.diff(cell, prepend=-1))
+        middles = (starts + np.append(starts[1:], cell.size) - 1) // 2
+        middles[[0, -1]] = 0, -1  # the cosines are at their most extreme there
+        places, counts = places[middles], np.add.reduceat(counts, starts)
+    return places, counts / codes.size
 
 
 def _log_arrangements(codes: np.ndarray, edges: np.ndarray) -> float:

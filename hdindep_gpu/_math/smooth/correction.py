@@ -13,86 +13,106 @@ the direction that a look fitted, so that R is the correlation of e and c. Three
 This is our own construction. It is backed by simulation, not by a theorem.
 """
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from array_api_compat import array_namespace, device
 
-from ..._util.arrays import Array, Namespace, replace_rows, row_bincount, to_device_of
+from ..._util.arrays import Array, replace_rows, row_bincount, to_device_of
 from .basis import Basis, fitted
 
 SCORE_NODES, DIRECTION_NODES = 16, 32
 STEEPEST_TILT = 300.0  # exp of twice this is still finite
-MOST_ROUNDS = 24
+ROUNDS = (3, 9, 24)  # after which the bound is checked. The first is enough for most.
 SETTLED = 1e-5  # a bound that gains less than this share in a round is final
-_FIRST_ROUNDS = 3  # enough for most
+
+
+class Sample(NamedTuple):
+    values: Array  # (variables, m), with mean 0 and variance 1
+    weights: Array  # (m,), which add up to 1
 
 
 class Histogram(NamedTuple):
-    """Evenly spaced nodes, and their weights: both (variables, nodes)."""
-
-    nodes: Array
-    weights: Array
+    nodes: Array  # (variables, nodes), evenly spaced
+    weights: Array  # (variables, nodes)
+    widest_gap: Array  # (variables,), between two neighbouring values
 
 
 def describe(
-    scores: Array, k: Array, basis: Basis, columns: Array
-) -> tuple[Array, Histogram, Histogram]:
-    """R after the first two corrections, and the values of e and of c, scaled to variance 1.
+    scores: Array, projections: Array, k: Array, basis: Basis, columns: Array
+) -> tuple[Array, Sample, Sample]:
+    """R, corrected for the variance, and the values of e and of c.
 
-    Each row of `scores` has a look of its own, at the first `k` directions.
+    `scores` and `projections` are rows of `Projected`. Each has a look of its own, at the first
+    `k` directions.
     """
     xp = array_namespace(scores)
     directions, covariates = columns[:, : basis.n_directions], columns[:, basis.n_directions :]
     scores = xp.astype(scores, xp.float64, copy=False)
-    e = _unit(scores - fitted(scores, basis.edges, covariates), xp)
-    in_look = xp.arange(basis.n_directions, device=device(scores)) < k[:, None]
-    c = _unit(xp.where(in_look, e @ directions, 0.0), xp) @ directions.T
-    correlation = xp.vecdot(e, c)
+    z = xp.astype(projections[:, : basis.n_directions], xp.float64)
+    z = xp.where(xp.arange(basis.n_directions, device=device(z)) < k[:, None], z, 0.0)
+    length = xp.sqrt(xp.vecdot(z, z))
+    z = z * (math.sqrt(basis.n) / length[:, None])
+
+    if not basis.adjusted:
+        places, shares = (to_device_of(z, part) for part in basis.support)
+        c = Sample(z @ xp.take(directions, places, axis=0).T, shares)
+        counts = np.append(np.ones(scores.shape[1] - 1), basis.n - scores.shape[1] + 1)
+        weights = to_device_of(z, counts / basis.n)
+        e = scores - (scores @ weights)[:, None]
+        spread = xp.sqrt(e**2 @ weights)
+        return length / (spread * math.sqrt(basis.n)), Sample(e / spread[:, None], weights), c
 
     # A stratum of s observations has s − 1 degrees of freedom, which they share.
     freedom = 1 - 1 / basis.sizes[basis.stratum]
-    weights = to_device_of(scores, freedom / freedom.sum())
-    scale = to_device_of(scores, np.sqrt(freedom.sum() / np.where(freedom > 0, freedom, np.inf)))
-    e_values, c_values = e * scale, c * scale
-
-    step = _widest_gap(e_values, xp) * _widest_gap(c_values, xp) / basis.n
-    correlation = xp.clip(correlation - step / 2, min=0.0)
-    if basis.adjusted:
-        variance = xp.clip(fitted(e_values**2, basis.edges, covariates), min=0.0)
-        excess = xp.vecdot(c**2, variance) / (variance @ weights)
-        correlation = correlation / xp.sqrt(xp.clip(excess, min=1.0))
-    return (
-        correlation,
-        histogram(e_values, weights, SCORE_NODES),
-        histogram(c_values, weights, DIRECTION_NODES),
-    )
+    weights = to_device_of(z, freedom / freedom.sum())
+    scale = to_device_of(z, np.sqrt(freedom.sum() / np.where(freedom > 0, freedom, np.inf)))
+    e = scores - fitted(scores, basis.edges, covariates)
+    spread = xp.sqrt(xp.vecdot(e, e))
+    e, c = e * scale / spread[:, None], (z @ directions.T) * (scale / math.sqrt(basis.n))
+    variance = xp.clip(fitted(e**2, basis.edges, covariates), min=0.0)
+    excess = xp.clip(((c**2 * variance) @ weights) / (variance @ weights), min=1.0)
+    return length / (spread * xp.sqrt(excess)), Sample(e, weights), Sample(c, weights)
 
 
-def corrected_share(correlation: Array, information: Array) -> Array:
-    xp = array_namespace(correlation)
-    return xp.minimum(correlation**2, -xp.expm1(-2 * information))
-
-
-def histogram(values: Array, weights: Array, count: int) -> Histogram:
+def histogram(sample: Sample, count: int) -> Histogram:
     """Each value shares its weight between the nodes on either side, and keeps its mean.
 
     That can only spread the values out, so it can only lower the information.
     """
+    values, weights = sample
     xp = array_namespace(values)
-    low = xp.min(values, axis=-1, keepdims=True)
-    spacing = (xp.max(values, axis=-1, keepdims=True) - low) / (count - 1)
+    ascending = xp.sort(values, stable=False)
+    low = ascending[:, :1]
+    spacing = (ascending[:, -1:] - low) / (count - 1)
     place = (values - low) / spacing
-    node = xp.floor(place)
+    node = xp.clip(xp.floor(place), max=count - 2.0)
     index = xp.astype(node, xp.int64)
     whole = row_bincount(index, xp.broadcast_to(weights, index.shape), count, xp)
     onward = row_bincount(index, (place - node) * weights, count, xp)
-    shares = whole - onward + xp.roll(onward, 1, axis=-1)
-    nodes = low + spacing * xp.arange(count, dtype=xp.float64, device=device(values))
-    return Histogram(nodes, shares)
+    return Histogram(
+        nodes=low + spacing * xp.arange(count, dtype=xp.float64, device=device(values)),
+        weights=whole - onward + xp.roll(onward, 1, axis=-1),
+        widest_gap=xp.max(ascending[:, 1:] - ascending[:, :-1], axis=-1),
+    )
 
 
-def least_information(rho: Array, e: Histogram, c: Histogram, rounds: int = _FIRST_ROUNDS) -> Array:
+def corrected_share(
+    correlation: Array,
+    e: Histogram,
+    c: Histogram,
+    n: int,
+    information: Callable[[Array, Histogram, Histogram], Array],
+) -> Array:
+    """R², corrected for continuity and skewness. `information` is as `least_information`."""
+    xp = array_namespace(correlation)
+    rho = xp.clip(correlation - e.widest_gap * c.widest_gap / (2 * n), min=0.0, max=1.0)
+    return xp.minimum(rho**2, -xp.expm1(-2 * information(rho, e, c)))
+
+
+def least_information(rho: Array, e: Histogram, c: Histogram, stage: int = 0) -> Array:
     """A lower bound on the mutual information of any coupling of e and c with E[ec] = rho.
 
     The best coupling has the density u(e) v(c) exp(t e c) against the independent one. Each round
@@ -100,12 +120,12 @@ def least_information(rho: Array, e: Histogram, c: Histogram, rounds: int = _FIR
     are, tρ + E log u + E log v is a lower bound.
     """
     xp = array_namespace(rho)
-    (a, alpha), (b, beta) = e, c
+    (a, alpha, _), (b, beta, _) = e, c
     product = a[:, :, None] * b[:, None, :]
     largest = xp.max(xp.abs(a), axis=-1) * xp.max(xp.abs(b), axis=-1)
     t = xp.minimum(rho, 4 / largest)
     u, best = xp.exp(-((t[:, None] * a) ** 2) / 2), xp.zeros_like(rho)
-    for _ in range(rounds):
+    for _ in range(ROUNDS[stage]):
         kernel = xp.exp(t[:, None, None] * product)
         v = 1 / ((alpha * u)[:, None, :] @ kernel)[:, 0, :]
         given_e = kernel @ xp.stack((beta * v, beta * v * b, beta * v * b**2), axis=-1)
@@ -123,19 +143,10 @@ def least_information(rho: Array, e: Histogram, c: Histogram, rounds: int = _FIR
         t, u = t + step, u * xp.exp(-step[:, None] * mean)
         u = u / xp.max(u, axis=-1, keepdims=True)
 
-    unsettled = gain > SETTLED * best
-    if rounds == MOST_ROUNDS or not xp.any(unsettled):
+    unsettled = (gain > SETTLED * best) & (-xp.expm1(-2 * best) < rho**2)
+    if stage == len(ROUNDS) - 1 or not xp.any(unsettled):
         return best
     (rows,) = xp.nonzero(unsettled)
     e, c = (Histogram(*(xp.take(part, rows, axis=0) for part in h)) for h in (e, c))
-    longer = least_information(xp.take(rho, rows), e, c, min(3 * rounds, MOST_ROUNDS))
+    longer = least_information(xp.take(rho, rows), e, c, stage + 1)
     return replace_rows(best, unsettled, longer, xp)
-
-
-def _unit(rows: Array, xp: Namespace) -> Array:
-    return rows / xp.sqrt(xp.vecdot(rows, rows))[:, None]
-
-
-def _widest_gap(values: Array, xp: Namespace) -> Array:
-    ascending = xp.sort(values, stable=False)
-    return xp.max(ascending[:, 1:] - ascending[:, :-1], axis=-1)

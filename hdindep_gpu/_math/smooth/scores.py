@@ -25,6 +25,9 @@ class Projected(NamedTuple):
     projections: Array  # (variables, K + r): the scores times `Basis.columns`
     # The (rows, n) scores of the variables with these indices, up to a constant in each stratum.
     scores_of: Callable[[np.ndarray], Array]
+    # If the basis is not adjusted they may be in any order, and in only this many columns, of
+    # which the last stands for all that are left out.
+    width: int | None = None
 
 
 def project(values: Array, positions: Array, plan: Plan, columns: Array) -> Projected:

@@ -75,13 +75,24 @@ def project_sparse(tile: Any, basis: Basis, places: np.ndarray, columns: np.ndar
 
     variation = np.where(_is_constant(pointers, values, n), CONSTANT, (total + 5) // 6)
     variation[incomplete] = MISSING
+    width = n if basis.adjusted else min(n, int(np.diff(pointers).max()) + 1)
     return Projected(
         variation=variation,
         tied_share=by_variable(zeros * (zeros - 1.0), size * (size - 1.0)) / (n * (n - 1)),
         squares=by_variable(zeros * zero_score**2, size * score**2),
         projections=scores @ columns,
-        scores_of=lambda rows: scores[rows].toarray(),
+        scores_of=lambda rows: _packed(scores[rows], width),
+        width=width,
     )
+
+
+def _packed(rows: Any, width: int) -> np.ndarray:
+    """Dense rows. If they are narrower than the matrix, their entries come first."""
+    if width == rows.shape[1]:
+        return rows.toarray()
+    packed = np.zeros((rows.shape[0], width), rows.dtype)
+    packed[np.arange(width) < np.diff(rows.indptr)[:, None]] = rows.data
+    return packed
 
 
 def _entries(tile: Any, places: np.ndarray, n: int) -> Entries:
