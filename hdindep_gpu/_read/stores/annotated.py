@@ -1,5 +1,6 @@
 """AnnData on disk, as .h5ad or Zarr. Only obs and var are loaded."""
 
+import re
 import warnings
 from typing import Any
 
@@ -47,6 +48,7 @@ def open_anndata(container: Container, root: str, key: str, layer: str | None) -
         fields=Columns(obs.columns, lambda name: _as_x(obs[name])),
         observation_axis=0,
         notes=(f"Read {container.name} as AnnData, with the matrix {quote(join(root, key))}.",),
+        variable_fields=Columns([] if names is None else var.columns, lambda n: _values(var[n])),
     )
 
 
@@ -84,6 +86,10 @@ def _as_x(column: Any) -> np.ndarray:
     """Numbers, dates or labels. Categories in an order of their own become their places in it."""
     if column.dtype == "category" and _has_own_order(column.cat):
         return np.where(column.isna(), np.nan, column.cat.codes + 1.0)
+    return _values(column)
+
+
+def _values(column: Any) -> np.ndarray:
     if isinstance(column.dtype, np.dtype) and column.dtype != object:
         return column.to_numpy()
     if column.dtype.kind in "biuf":
@@ -93,7 +99,13 @@ def _as_x(column: Any) -> np.ndarray:
 
 def _has_own_order(categorical: Any) -> bool:
     """AnnData stores all repeated text as categories, in natural order."""
-    from natsort import natsorted
-
     labels = categorical.categories.tolist()
-    return bool(categorical.ordered) or labels not in (natsorted(labels), sorted(labels, key=str))
+    alphabetical, natural = sorted(labels, key=str), sorted(labels, key=_naturally)
+    return bool(categorical.ordered) or labels not in (alphabetical, natural)
+
+
+def _naturally(label: Any) -> list[Any]:
+    """The key by which d2 comes before d10."""
+    if not isinstance(label, str):
+        return ["", label]
+    return [int(run) if odd % 2 else run for odd, run in enumerate(re.split(r"(\d+)", label))]

@@ -16,6 +16,7 @@ from ..._sources.stored import StoredArray, pickled, refuse_pickles, unreadable
 from ..._util.extras import require
 from ..._util.warn import warn
 from ..._util.wording import listing, quote, suggestion
+from .encoded import EncodedArray, encoding_of
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # after a user block, such as MATLAB's
@@ -85,9 +86,11 @@ class Container:
     def describe(self, key: str) -> str:
         return f"{quote(key)} in {self.name}" if key else self.name
 
-    def array(self, key: str, missing: Sequence[Any] = ()) -> StoredArray:
-        reopen = partial(_open, self.path, self.kind, key)
-        return StoredArray(self.node(key), self.describe(key), reopen, missing)
+    def array(self, key: str) -> StoredArray:
+        node, reopen = self.node(key), partial(_open, self.path, self.kind, key)
+        if encoding := encoding_of(node):
+            return EncodedArray(node, self.describe(key), reopen, encoding)
+        return StoredArray(node, self.describe(key), reopen)
 
     def sparse(self, key: str, format: str, shape: Sequence[int]) -> StoredSparse:
         data, indices, indptr = (self.array(join(key, k)) for k in ("data", "indices", "indptr"))
@@ -96,11 +99,11 @@ class Container:
         rows, columns = map(int, shape)
         return StoredSparse(data, indices, indptr[:], (rows, columns), format, self.describe(key))
 
-    def matrix(self, key: str, missing: Sequence[Any] = ()) -> StoredArray | StoredSparse:
+    def matrix(self, key: str) -> StoredArray | StoredSparse:
         node = self.node(key)
         if is_array(node):
             self._check_complete(key)
-            return self.array(key, missing)
+            return self.array(key)
         if format := sparse_format(node):
             with self.reading():
                 shape = node.attrs["shape" if "shape" in node.attrs else "h5sparse_shape"]
@@ -109,11 +112,9 @@ class Container:
         cure = f"Add --key with one of {listing(inside, 20)}." if inside else "It holds none."
         raise ValueError(f"{self.describe(key)} is a group, not a matrix. {cure}")
 
-    def vector(self, key: str, missing: Sequence[Any] = ()) -> np.ndarray:
+    def vector(self, key: str) -> np.ndarray:
         """A short array, read whole. Text becomes str."""
-        values = self.array(key, missing)[:]
-        if np.ma.is_masked(values):
-            return np.ma.filled(values.astype(np.float64), np.nan)
+        values = self.array(key)[:]
         if values.dtype.kind not in "OSUT":
             return values
         texts = (v.decode(errors="replace") if isinstance(v, bytes) else v for v in values.tolist())

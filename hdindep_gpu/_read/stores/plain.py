@@ -1,6 +1,5 @@
 """A matrix in an HDF5 or Zarr container, with the vectors beside it as labels and fields."""
 
-import base64
 from typing import Any
 
 import numpy as np
@@ -9,17 +8,17 @@ from ..._sources.labelled import Columns
 from ..._util.wording import listing, quote
 from ..dataset import Matrix
 from .containers import Container, is_array, join
+from .encoded import EncodedArray
 
 
 def open_plain(container: Container, key: str) -> Matrix:
     if not key and not is_array(container.node("")):
         key = _only_matrix(container)
-    node = container.node(key)
-    missing = _missing_values(node)
-    values = container.matrix(key, missing)
+    values = container.matrix(key)
     notes = [f"Read {container.describe(key)} as {container.kind}."]
-    if missing:
-        notes.append(f"Its attributes declare {', '.join(map(str, missing))} to mean missing.")
+    if isinstance(values, EncodedArray):
+        stated = ", ".join(f"{name} = {value}" for name, value in values.encoding.items())
+        notes.append(f"Its values are decoded as its attributes declare: {stated}.")
     if len(values.shape) != 2:
         return Matrix(values)  # which is refused, with its shape
 
@@ -30,10 +29,8 @@ def open_plain(container: Container, key: str) -> Matrix:
             labels[axis] = container.vector(found)
             notes.append(f"The {direction} are named by {quote(found)}.")
 
-    def field(name: str) -> np.ndarray:
-        return container.vector(vectors[name], _missing_values(container.node(vectors[name])))
-
-    return Matrix(values, labels[0], labels[1], Columns(vectors, field), notes=tuple(notes))
+    beside = Columns(vectors, lambda name: container.vector(vectors[name]))
+    return Matrix(values, labels[0], labels[1], beside, notes=tuple(notes), variable_fields=beside)
 
 
 def _only_matrix(container: Container) -> str:
@@ -84,20 +81,3 @@ def _label_key(
 
 def _zarr_dimensions(array: Any) -> Any:
     return getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
-
-
-def _missing_values(node: Any) -> list[Any]:
-    """The numbers that stand for missing ones under the CF conventions of netCDF and xarray."""
-    if not is_array(node) or node.dtype.kind not in "iuf":
-        return []
-    marks = [node.attrs.get(name) for name in ("_FillValue", "missing_value")]
-    if "_ARRAY_DIMENSIONS" in node.attrs:  # xarray's Zarr format 2
-        marks.append(getattr(node, "fill_value", None))
-    numbers = []
-    for mark in marks:
-        if isinstance(mark, str) and len(mark) == 12 and mark.endswith("="):  # and its format 3
-            mark = np.frombuffer(base64.b64decode(mark), "<f8")
-        if np.asarray(mark).dtype.kind in "iuf":
-            numbers += [value for value in np.ravel(mark) if value == value]
-    as_stored = node.dtype.type if node.dtype.kind == "f" else (lambda value: value)
-    return sorted({as_stored(value) for value in numbers})
