@@ -1,25 +1,49 @@
-"""Containers that are read lazily: HDF5, Zarr, AnnData in either, and 10x Genomics' outputs."""
+"""Formats that hold one matrix with its labels, most of which are read a band at a time."""
 
 from pathlib import Path
 
+from ..._util.wording import listing
 from ..dataset import Matrix
+from ..formats.streams import display_name
+from ..options import ReadOptions
 from .annotated import is_anndata, open_anndata
-from .containers import open_container
+from .biom import is_biom_hdf5, open_biom_hdf5, open_biom_json
+from .containers import Container, open_container
+from .nifti import is_nifti, open_nifti
 from .plain import open_plain
+from .plink import open_plink, plink_files
 from .tenx import is_tenx_hdf5, matrix_market_files, open_matrix_market, open_tenx_hdf5
 
-__all__ = ["open_store"]
+__all__ = ["load_store"]
+
+
+def load_store(path: str | Path, options: ReadOptions) -> tuple[Matrix, ReadOptions] | None:
+    """The matrix, and the options with what its format settles. None for a table or a pipe."""
+    name, mask = display_name(path), getattr(options, "mask", None)
+    is_image = isinstance(path, Path) and is_nifti(path)
+    if mask is not None and not is_image:
+        raise ValueError(f"--mask is for NIfTI images, and {name} is none.")
+    if isinstance(path, Path) and (container := open_container(path)):
+        return _matrix_in(container, options.key, options.layer), options
+    if options.key is not None or options.layer is not None:
+        raise ValueError(f"--key and --layer are for HDF5, Zarr and AnnData, and {name} is none.")
+    if not isinstance(path, Path):
+        return None
+    if is_image:
+        return open_nifti(path, None if mask is None else Path(mask)), options
+    if plink := plink_files(path):
+        return open_plink(plink, options)
+    tenx = matrix_market_files(path)
+    matrix = open_matrix_market(tenx) if tenx else open_biom_json(path)
+    return matrix and (matrix, options)
 
 
 def open_store(path: Path, *, key: str | None = None, layer: str | None = None) -> Matrix | None:
-    """The matrix in a container, with its labels. None if `path` is something else."""
-    container = open_container(path)
-    if container is None:
-        files = matrix_market_files(path)
-        if files is not None and (key is not None or layer is not None):
-            raise ValueError(f"{path.name} holds one matrix. Leave out --key and --layer.")
-        return None if files is None else open_matrix_market(files)
+    store = load_store(path, ReadOptions(key=key, layer=layer))
+    return store and store[0]
 
+
+def _matrix_in(container: Container, key: str | None, layer: str | None) -> Matrix:
     key = (key or "").strip("/")
     container.node(key)  # a wrong key is the first thing to report
     for root in (key, ""):  # MuData, for one, holds AnnData under a key
@@ -27,6 +51,16 @@ def open_store(path: Path, *, key: str | None = None, layer: str | None = None) 
             return open_anndata(container, root, key.removeprefix(root), layer)
     if layer is not None:
         raise ValueError(f"--layer is for AnnData, and {container.name} is not. Use --key.")
-    if is_tenx_hdf5(container, key or "matrix"):
-        return open_tenx_hdf5(container, key or "matrix")
+    if is_biom_hdf5(container, key):
+        return open_biom_hdf5(container, key)
+    # Cell Ranger 1 and 2 write a group for each genome, and later versions one for all.
+    groups = [
+        g for g in ([key] if key else ["", *container.children("")]) if is_tenx_hdf5(container, g)
+    ]
+    if len(groups) > 1 and "matrix" not in groups:
+        raise ValueError(
+            f"{container.name} holds several genomes. Add --key with one of {listing(groups, 20)}."
+        )
+    if groups:
+        return open_tenx_hdf5(container, "matrix" if "matrix" in groups else groups[0])
     return open_plain(container, key)

@@ -4,16 +4,17 @@ import gzip
 import re
 import zlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._sources.labelled import Columns
 from ..._sources.stored import unreadable
 from ..._util.wording import listing
 from ..dataset import Matrix
-from .containers import Container, join
+from .containers import Container, is_array, join
 
 _MATRIX = re.compile(r"(?!\._)(.*)matrix\.mtx(\.gz)?")  # GEO puts the sample's name in front
 _DAMAGE = (ValueError, EOFError, OverflowError, gzip.BadGzipFile, zlib.error)
@@ -36,14 +37,14 @@ def matrix_market_files(path: Path) -> Files | None:
         raise ValueError(f"{path.name} holds several samples. Name one: {listing(names)}.")
     ((prefix, matrix),) = found.items()
 
-    def to_device_of(*stems: str) -> Path:
+    def beside(*stems: str) -> Path:
         names = [f"{prefix}{stem}.tsv{packed}" for stem in stems for packed in ("", ".gz")]
         for name in names:
             if matrix.with_name(name).is_file():
                 return matrix.with_name(name)
         raise FileNotFoundError(f"{matrix.name} needs {names[0]} or {names[1]} beside it.")
 
-    return Files(matrix, to_device_of("features", "genes"), to_device_of("barcodes"))
+    return Files(matrix, beside("features", "genes"), beside("barcodes"))
 
 
 def open_matrix_market(files: Files) -> Matrix:
@@ -55,11 +56,9 @@ def open_matrix_market(files: Files) -> Matrix:
         values = sparse.csr_array(io.mmread(files.matrix, spmatrix=False))
     except _DAMAGE as error:
         raise unreadable(files.matrix.name, error) from error
-    ids = [row[0] for row in features]
-    symbols = [row[:2][-1] for row in features]
-    kinds = [row[2] for row in features if len(row) > 2]
-    cells = [row[0] for row in barcodes]
-    return _labelled(values, ids, symbols, kinds, cells, files.matrix.name)
+    columns = (np.array(column, object) for column in zip(*features, strict=False))
+    named = {"id": np.empty(0)} | dict(zip(("id", "name", "feature_type"), columns, strict=False))
+    return _labelled(values, named, [row[0] for row in barcodes], files.matrix.name)
 
 
 def is_tenx_hdf5(container: Container, key: str) -> bool:
@@ -67,25 +66,24 @@ def is_tenx_hdf5(container: Container, key: str) -> bool:
 
 
 def open_tenx_hdf5(container: Container, key: str) -> Matrix:
-    def vector(name: str) -> Any:
-        return container.vector(join(key, name))
+    if inside := container.children(join(key, "features")):
+        keys = {name: f"features/{name}" for name in inside if not name.startswith("_")}
+    else:  # Cell Ranger 1 and 2
+        keys = {"id": "genes", "name": "gene_names"}
+    nodes = {name: container.find(join(key, part)) for name, part in keys.items()}
+    features = Columns(
+        [name for name, node in nodes.items() if is_array(node)],
+        lambda name: container.vector(join(key, keys[name])),
+    )
+    if "id" not in features:
+        raise ValueError(f"{container.describe(key)} has barcodes but no genes. Write it again.")
+    values = container.sparse(key, "csc", container.vector(join(key, "shape")).tolist())
+    return _labelled(values, features, container.vector(join(key, "barcodes")), container.name)
 
-    if "features" in container.children(key):
-        ids, symbols, kinds = (vector(f"features/{k}") for k in ("id", "name", "feature_type"))
-    else:  # Cell Ranger 2
-        ids, symbols, kinds = vector("genes"), vector("gene_names"), []
-    values = container.sparse(key, "csc", vector("shape"))
-    return _labelled(values, ids, symbols, kinds, vector("barcodes"), container.name)
 
-
-def _labelled(
-    values: Any,
-    ids: Sequence[str],
-    symbols: Sequence[str],
-    kinds: Sequence[str],
-    barcodes: Sequence[str],
-    name: str,
-) -> Matrix:
+def _labelled(values: Any, features: Mapping[str, np.ndarray], barcodes: Any, name: str) -> Matrix:
+    ids = features["id"]
+    symbols, kinds = features.get("name", ids), features.get("feature_type", ())
     if values.shape != (len(ids), len(barcodes)):
         raise ValueError(
             f"{name} has {values.shape[0]:,} rows and {values.shape[1]:,} columns, but there are "
@@ -100,7 +98,7 @@ def _labelled(
         counts = ", ".join(f"{number:,} of {kind}" for kind, number in tally.items())
         notes.append(f"Features of every type are tested: {counts}.")
     labels = np.array(names, object), np.array(barcodes, object)
-    return Matrix(values, *labels, observation_axis=1, notes=tuple(notes))
+    return Matrix(values, *labels, observation_axis=1, notes=tuple(notes), variable_fields=features)
 
 
 def _rows(path: Path) -> list[list[str]]:
