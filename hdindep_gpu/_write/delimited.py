@@ -1,16 +1,17 @@
 """The results table as CSV or TSV.
 
-Arrow's own writer quotes either every name or none, and formats every number. Here a name is
+Arrow's own writer quotes either every text or none, and formats every number. Here a text is
 quoted only if it must be, and each run of equal results is formatted once.
 """
 
-import gzip
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .._util.atomic import open_to_write
 from .._util.warn import warn
 from .._util.wording import count
 
@@ -22,15 +23,20 @@ _NEEDS_QUOTES = {",": r'[",;\t\r\n]', "\t": r'["\t\r\n]'}
 
 
 def write(table: pa.Table, path: Path, delimiter: str, compress: bool = False) -> None:
-    """Write UTF-8 with LF. The first column holds the names, and the others numbers or booleans."""
-    n_marked = 0
-    with path.open("wb") as raw, gzip.GzipFile("", "wb", 3, raw, 0) if compress else raw as file:
-        file.write(f"{delimiter.join(table.column_names)}\n".encode())
+    """Write UTF-8 with LF. A missing value is an empty cell."""
+    headings, n_marked = _marked_as_text(pa.array(table.column_names))
+    with open_to_write(path, compress) as file:
+        file.write(f"{delimiter.join(_quoted(headings, delimiter).to_pylist())}\n".encode())
         for batch in table.to_batches(_ROWS_AT_ONCE):
-            names, marked = _marked_as_text(batch.column(0).cast(pa.string()))
-            n_marked += marked
-            results = _formatted_results(batch.columns[1:], delimiter)
-            lines = pc.binary_join_element_wise(_quoted(names, delimiter), results, delimiter)
+            cells = []
+            for is_text, columns in groupby(batch.columns, lambda c: pa.types.is_string(c.type)):
+                if not is_text:
+                    cells.append(_formatted_results(list(columns), delimiter))
+                for texts, marked in map(_marked_as_text, columns if is_text else ()):
+                    cells.append(_quoted(texts, delimiter))
+                    n_marked += marked
+            cells[-1] = pc.binary_join_element_wise(cells[-1], "\n", "", null_handling="replace")
+            lines = pc.binary_join_element_wise(*cells, delimiter, null_handling="replace")
             file.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])
     if n_marked:
         warn(
@@ -58,7 +64,7 @@ def _quoted(names: pa.Array, delimiter: str) -> pa.Array:
 
 
 def _formatted_results(columns: list[pa.Array], delimiter: str) -> pa.Array:
-    """The rest of each line. ξ is discrete and sorted, so most rows repeat the one above."""
+    """Neighbouring columns as one text. ξ is discrete and sorted, so most rows repeat."""
     is_new = np.zeros(len(columns[0]), bool)
     is_new[0] = True
     for column in columns:
@@ -66,7 +72,7 @@ def _formatted_results(columns: list[pa.Array], delimiter: str) -> pa.Array:
         is_new[1:] |= values[1:] != values[:-1]
     cells = [_formatted(column.filter(is_new)) for column in columns]
     joined = pc.binary_join_element_wise(*cells, delimiter, null_handling="replace")
-    return pc.binary_join_element_wise(joined, "\n", "").take(np.cumsum(is_new) - 1)
+    return joined.take(np.cumsum(is_new) - 1)
 
 
 def _formatted(column: pa.Array) -> pa.Array:
