@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..simulate._plan import DEFAULT_TESTS, TESTS, Plan, canonical_test
+
 if TYPE_CHECKING:
     from ..simulate._experiments import Experiment
 
@@ -55,8 +57,7 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         "--tests",
         nargs="+",
         metavar="TEST",
-        help="bmb0 bmb1 bmb2 calibrated holm dcov.test dcorT.test ZZYS-agg.dcov ZXZL-D ZXZL-R "
-        "ZXZL-tau (your own design: the first five)",
+        help=f"{' '.join(TESTS).replace('τ*', 'tau')} (your own design: {' '.join(DEFAULT_TESTS)})",
     )
     run = parser.add_argument_group("settings")
     run.add_argument(
@@ -83,7 +84,6 @@ def _simulate(args: argparse.Namespace) -> None:
     from .._util.machine import available_cores
     from ..simulate._journal import Journal
     from ..simulate._models import check_count
-    from ..simulate._plan import Plan, canonical_test
     from ..simulate._runner import simulate
     from ..simulate._tables import check_replaceable, format_rows, write_csv
 

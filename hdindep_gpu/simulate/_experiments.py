@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ._models import MODELS, check_model
-from ._plan import JOINT_TESTS, MARGINAL_TESTS, OWN_TESTS, TESTS, Cell, copula_cells, model_cells
+from ._plan import DEFAULT_TESTS, JOINT_TESTS, MARGINAL_TESTS, Cell, copula_cells, model_cells
 
 # ρ advances in steps that take a model from no power to nearly full power in five.
 _STEPS_AT_500 = (0.25, 0.2, 0.2, 0.15, 0.1, 0.1)
@@ -17,7 +17,7 @@ class Experiment:
     """A grid of cells. Without `rho`, each model takes `multiples` of its own step."""
 
     along: str | None  # the setting on the horizontal axis of the figures, if there are any
-    tests: Sequence[str] = OWN_TESTS
+    tests: Sequence[str] = DEFAULT_TESTS
     runs: int = 5000
     model: Sequence[int] = tuple(MODELS)
     n: Sequence[int] = (500,)
@@ -46,10 +46,20 @@ class Experiment:
 _FULL = {
     "1": Experiment("block_size", tau=(0.0,), block_size=(1, 2, 3, 5, 10, 20), multiples=(3,)),
     "2": Experiment("rho"),
-    "3": Experiment("gamma", TESTS, p=(50,), gamma=(0.0, 0.25, 0.5, 0.75, 1.0)),
-    "4.1": Experiment("rho", OWN_TESTS + JOINT_TESTS),
+    "3": Experiment(
+        "gamma",
+        DEFAULT_TESTS + JOINT_TESTS + MARGINAL_TESTS,
+        p=(50,),
+        gamma=(0.0, 0.25, 0.5, 0.75, 1.0),
+    ),
+    "4.1": Experiment("rho", DEFAULT_TESTS + JOINT_TESTS),
     "4.2": Experiment(
-        "rho", OWN_TESTS + MARGINAL_TESTS, runs=1000, n=(200,), p=(10, 50, 200), steps=_STEPS_AT_200
+        "rho",
+        DEFAULT_TESTS + MARGINAL_TESTS,
+        runs=1000,
+        n=(200,),
+        p=(10, 50, 200),
+        steps=_STEPS_AT_200,
     ),
 }
 _QUICK: dict[str, dict[str, Any]] = {

@@ -3,31 +3,31 @@
 import string
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 from .._math.blocks import optimal_block_size
+from .._methods import METHODS
 from .._util.atomic import atomic_path
 from .._util.extras import require
 from .._util.wording import count
 from ._models import MODELS
+from ._plan import JOINT_TESTS, MARGINAL_TESTS
 
 Row = dict[str, Any]
 
 _SYMBOLS = {"n": "n", "p": "p", "rho": "ρ", "tau": "τ", "gamma": "γ", "block_size": "q"}
 # The paper draws BMB0 in black and BMB1 in blue. Its competitors are dashed here.
+_METHOD_COLOURS = ("black", "#0072B2", "#D55E00", "#009E73", "#999999", "#AA00CC", "#8C510A")
+_RIVAL_COLOURS = ("#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933", "#332288")
 _STYLES = {
-    "bmb0": ("black", "o-"),
-    "bmb1": ("#0072B2", "s-"),
-    "bmb2": ("#D55E00", "^-"),
-    "calibrated": ("#009E73", "D-"),
-    "holm": ("#999999", "v-"),
-    "dcov.test": ("#CC79A7", "x--"),
-    "dcorT.test": ("#E69F00", "+--"),
-    "ZZYS-agg.dcov": ("#56B4E9", "*--"),
-    "ZXZL-D": ("#882255", "1--"),
-    "ZXZL-R": ("#999933", "2--"),
-    "ZXZL-τ*": ("#332288", "3--"),
+    test: (colour, marker + line)
+    for tests, colours, markers, line in [
+        (tuple(METHODS), _METHOD_COLOURS, "os^DvP<>", "-"),
+        (JOINT_TESTS + MARGINAL_TESTS, _RIVAL_COLOURS, "x+*123", "--"),
+    ]
+    for test, colour, marker in zip(tests, cycle(colours), cycle(markers))
 }
 
 

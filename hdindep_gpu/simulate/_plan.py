@@ -9,12 +9,13 @@ from .._math.blocks import block_count, optimal_block_size
 from .._methods import METHODS
 from ._models import check_count, check_design
 
-OWN_TESTS = tuple(METHODS)
-_FEWEST_BLOCKS = {name: m.fewest_blocks for name, m in METHODS.items() if m.fewest_blocks}
+# Other methods run only when named, so that a seed's table stays the same as methods are added.
+DEFAULT_TESTS = ("bmb0", "bmb1", "bmb2", "calibrated", "holm")
 JOINT_TESTS = ("dcov.test", "dcorT.test")
 MARGINAL_TESTS = ("ZZYS-agg.dcov", "ZXZL-D", "ZXZL-R", "ZXZL-τ*")
-TESTS = OWN_TESTS + JOINT_TESTS + MARGINAL_TESTS
+TESTS = (*METHODS, *JOINT_TESTS, *MARGINAL_TESTS)
 
+_FEWEST_BLOCKS = {name: m.fewest_blocks for name, m in METHODS.items() if m.fewest_blocks}
 _FEWEST_OBSERVATIONS = 6  # the order of the U-statistic R
 
 
@@ -45,7 +46,7 @@ class Plan:
     cells: Sequence[Cell]
     runs: int
     tests: Sequence[str] | None = None
-    default_tests: Sequence[str] = OWN_TESTS
+    default_tests: Sequence[str] = DEFAULT_TESTS
     block_sizes: Sequence[int] | None = None
     n_resamples: int = 499
     alpha: float = 0.05

@@ -31,8 +31,8 @@ def power(
         As in `draw_model`. Each may be a sequence, and every combination is simulated.
     tests : str or sequence of str, optional
         Methods of `hdindep_gpu.independence_test`, or the paper's competitors: "dcov.test",
-        "dcorT.test", "ZZYS-agg.dcov", "ZXZL-D", "ZXZL-R" and "ZXZL-τ*". By default, every method
-        for which `n` is large enough.
+        "dcorT.test", "ZZYS-agg.dcov", "ZXZL-D", "ZXZL-R" and "ZXZL-τ*". By default, the methods
+        based on ξ alone for which `n` is large enough. "adaptive" runs when it is named.
     runs : int
         The number of samples drawn for each combination.
     alpha, n_resamples

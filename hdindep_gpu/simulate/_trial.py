@@ -21,7 +21,7 @@ from .._scan import Scan, scan
 from .._sources import as_design, as_source
 from . import _distance, _rank
 from ._models import draw_copula, draw_model
-from ._plan import OWN_TESTS, Cell, Procedure
+from ._plan import Cell, Procedure
 
 _ONE_THREAD = Resources(engine="tuned", workers=1, progress=False)
 
@@ -83,7 +83,7 @@ class Trial:
 
     def pvalue(self, procedure: Procedure) -> float:
         x, y, test = self.x, self.y, procedure.test
-        if test in OWN_TESTS:
+        if test in METHODS:
             return self._own_pvalue(METHODS[test], procedure.block_size)
         if test == "dcov.test":
             rng = np.random.default_rng(self.test_seed)

@@ -6,10 +6,11 @@ import pytest
 from scipy import stats
 
 import hdindep_gpu as hd
+from hdindep_gpu._methods import METHODS
 from hdindep_gpu.simulate import _runner, power
 from hdindep_gpu.simulate._experiments import preset
 from hdindep_gpu.simulate._journal import Journal
-from hdindep_gpu.simulate._plan import OWN_TESTS, TESTS, Cell, Plan, Procedure, model_cells
+from hdindep_gpu.simulate._plan import TESTS, Cell, Plan, Procedure, model_cells
 from hdindep_gpu.simulate._trial import Setup, Trial
 
 CELLS = model_cells([1, 6], [30], [4], [0, 0.9], [0.5])
@@ -122,7 +123,15 @@ def test_the_null_is_simulated_once_for_all_models(batches):
 
 def test_a_small_sample_gets_the_methods_that_apply():
     assert [row["test"] for row in power(1, 20, 2, rho=1, runs=1)] == ["bmb0", "bmb1", "holm"]
-    assert [row["test"] for row in power(1, 21, 2, rho=1, runs=1)] == list(OWN_TESTS)
+    defaults = ["bmb0", "bmb1", "bmb2", "calibrated", "holm"]
+    assert [row["test"] for row in power(1, 21, 2, rho=1, runs=1)] == defaults
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_method_gives_the_pvalue_of_the_public_test(method):
+    trial = Trial(Setup(Cell(3, 60, 5, 0.8, 0.5), 999, 0.05, 0), run=0)
+    expected = hd.independence_test(trial.x, trial.y, method=method, rng=trial.test_seed).pvalue
+    assert trial.pvalue(Procedure(method, None)) == expected
 
 
 def test_a_warning_of_the_test_is_given_once():

@@ -40,8 +40,10 @@ def figures(monkeypatch):
 def test_experiment_3(tmp_path):
     assert simulate("--experiment 3 --quick --n 30 --runs 4", tmp_path) == 0
     rows = results(tmp_path)
+    tests = ["bmb0", "bmb1", "bmb2", "calibrated", "holm", "dcov.test", "dcorT.test"]
+    tests += ["ZZYS-agg.dcov", "ZXZL-D", "ZXZL-R", "ZXZL-τ*"]
     assert [(row["gamma"], row["test"]) for row in rows] == [
-        (gamma, test) for gamma in ("0.0", "0.25", "0.5", "0.75", "1.0") for test in TESTS
+        (gamma, test) for gamma in ("0.0", "0.25", "0.5", "0.75", "1.0") for test in tests
     ]
     assert {(row["n"], row["p"], row["runs"]) for row in rows} == {("30", "50", "4")}
     assert (tmp_path / "experiment-3.png").read_bytes().startswith(b"\x89PNG")
@@ -87,6 +89,14 @@ def test_one_cell_prints_what_python_returns(capsys):
 def test_an_own_design_is_drawn_along_what_varies(tmp_path, figures, grid, symbol):
     assert simulate(f"{CELL} {grid} --runs 1", tmp_path) == 0
     assert figures["power.png"].axes[-1].get_xlabel() == symbol
+
+
+def test_every_test_can_be_named_and_has_a_style_of_its_own(tmp_path, figures):
+    assert simulate(f"{CELL} --rho 0 1 --runs 1 --tests {' '.join(TESTS)}", tmp_path) == 0
+    curves = [
+        line for line in figures["power-cosine.png"].axes[0].lines if line.get_label() in TESTS
+    ]
+    assert len({(line.get_color(), line.get_marker()) for line in curves}) == len(TESTS)
 
 
 def test_the_table_survives_without_matplotlib(tmp_path, monkeypatch, capsys):
