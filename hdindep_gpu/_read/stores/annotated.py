@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._sources.labelled import Columns, no_such_layer
+from ..._sources.labelled import Columns, matrix_key
 from ..._util.extras import require
 from ..._util.wording import quote
 from ..dataset import Matrix
@@ -53,15 +53,10 @@ def open_anndata(container: Container, root: str, key: str, layer: str | None) -
 
 
 def _layer_key(container: Container, root: str, layer: str | None) -> str:
-    keys = {name: f"layers/{name}" for name in container.children(join(root, "layers"))}
-    for raw in ("raw/X", "raw.X"):
-        if container.find(join(root, raw)) is not None:
-            keys.setdefault("raw", raw)
-    if layer in keys:
-        return keys[layer]
-    if layer in (None, "X") and container.find(join(root, "X")) is not None:
-        return "X"
-    raise no_such_layer(container.name, layer, list(keys))
+    raw = [key for key in ("raw/X", "raw.X") if container.find(join(root, key)) is not None]
+    layers, has_x = container.children(join(root, "layers")), "X" in container.children(root)
+    key = matrix_key(container.name, layer, layers, has_x, bool(raw))
+    return raw[0] if key == "raw/X" else key  # before 0.7, it was spelled with a dot
 
 
 def _annotations(container: Container, root: str, raw: bool) -> tuple[Any, Any]:

@@ -91,7 +91,7 @@ def open_nifti(path: Path, mask: Path | None) -> Matrix:
 class Voxels(BandedSource):
     """A band is the same stretch of every volume. A packed file is unpacked once for each."""
 
-    travels = True
+    opens_on_workers = True
 
     def __init__(self, stored: Any, voxels: np.ndarray) -> None:
         super().__init__((prod(stored.shape[3:]), len(voxels)), 0)

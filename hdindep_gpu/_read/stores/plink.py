@@ -81,7 +81,7 @@ def open_plink(files: Files, options: ReadOptions) -> tuple[Matrix, ReadOptions]
 
 
 class Genotypes(BandedSource):
-    travels = True
+    opens_on_workers = True
 
     def __init__(self, bed: Path, n: int, p: int) -> None:
         super().__init__((n, p), 0)
@@ -114,6 +114,9 @@ class Genotypes(BandedSource):
     def edges(self, workers: int = 0) -> list[int]:
         width = min(self.preferred_width(workers), int(self.budget() / 2 / self.n_stored))
         return [*range(0, self.p, max(1, width)), self.p]
+
+    def grain(self) -> int:
+        return 1
 
 
 class _Calls(Source):
