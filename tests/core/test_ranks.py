@@ -5,14 +5,19 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
-from numpy.testing import assert_array_equal
-from scipy import stats
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse, stats
 
 import hdindep_gpu as hd
-from hdindep_gpu._engines.cpu.compiled import CompiledLoops
-from hdindep_gpu._engines.cpu.layout import layout_of
+from hdindep_gpu._engines.cpu.ranker import Ranker
+from hdindep_gpu._engines.cpu.smoother import CpuSmoother
+from hdindep_gpu._engines.smoother import Smoother
 from hdindep_gpu._math.paper import variation_and_sums
 from hdindep_gpu._math.ties import TieBreaker
+from hdindep_gpu._methods import METHODS
+from hdindep_gpu._methods.planning import plan_test
+from hdindep_gpu._methods.settings import Settings
+from hdindep_gpu._sources import as_design, as_source
 from tests import naive
 
 INTEGERS = ["int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64"]
@@ -58,22 +63,57 @@ def test_awkward_floats(backend, n, dtype, missing):
     assert_array_equal(backend.xi(x, y, rng=3, nan_policy="impute"), expected)
 
 
-@pytest.mark.parametrize("n", [48, 700, 17_000])
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_compiled_loops_give_the_portable_bits_for_each_variable_alone(n, dtype):
-    """Alone, a variable is not sent down the path that a heavily tied neighbour chooses."""
+def every_kind(n, dtype, rng):
+    """(variables, n): awkward, countable and mostly zero, with none, some and most missing."""
+    counts = [rng.binomial(2, 0.3, n), rng.poisson(9, n) - 4, rng.integers(0, n, n), np.ones(n)]
+    if np.dtype(dtype).kind != "f":
+        info = np.iinfo(dtype)
+        wide = rng.integers(info.min, info.max, (2, n), dtype, endpoint=True)
+        complete = np.vstack((np.array(counts).astype(int).astype(dtype), wide))
+    else:
+        complete = np.vstack((awkward_floats(n, dtype, rng).T, counts), dtype=dtype)
+    complete = np.vstack((complete, np.where(rng.random(complete.shape) < 0.8, 0, complete)))
+    shares = (0.03, 0.9) if complete.dtype.kind == "f" else ()
+    holed = [np.where(rng.random(complete.shape) < share, np.nan, complete) for share in shares]
+    return np.vstack((complete, *holed))
+
+
+def as_stored(values):
+    """The same tile in each layout. The sparse one has stored zeros."""
+    row, column = np.nonzero((values != 0) | (np.arange(values.shape[1]) % 9 == 0))
+    entries = sparse.csr_array((values[row, column], (row, column)), values.shape)
+    return values, np.asfortranarray(values), entries
+
+
+def x_with_gaps(n, rng):
+    return np.where(np.arange(n) % 17 == 3, np.nan, rng.random(n))
+
+
+def assert_portable_bits(values, plan, tiles):
+    positions = 2**32 - 5 + np.arange(len(values))
+    expected, expected_sums = variation_and_sums(values, positions, plan)
+    for tile in tiles:
+        variation, sums = Ranker(plan).rank(tile, positions)
+        assert_array_equal(variation, expected)
+        assert_array_equal(sums[expected > 0], expected_sums[expected > 0])
+
+
+@pytest.mark.parametrize("n", [7, 48, 700, 1500])
+@pytest.mark.parametrize("dtype", ["float32", "float64", "int8", "uint64"])
+@pytest.mark.parametrize("nan_policy", ["omit", "impute"])
+def test_compiled_loops_give_the_portable_bits(n, dtype, nan_policy):
     rng = np.random.default_rng(1)
+    x = x_with_gaps(n, rng) if nan_policy == "omit" else rng.random(n)
+    plan = naive.plan_for(x, n_resamples=19, nan_policy=nan_policy)
+    values = every_kind(n, np.dtype(dtype).type, rng)
+    assert_portable_bits(values, plan, as_stored(values))
+
+
+def test_keys_of_64_bits():
+    rng, n = np.random.default_rng(1), 17_000
+    values = every_kind(n, np.float32, rng)[::2]
     plan = naive.plan_for(rng.random(n), n_resamples=19, nan_policy="impute")
-    complete = awkward_floats(n, dtype, rng).T
-    values = np.vstack((complete, np.where(rng.random(complete.shape) < 0.03, np.nan, complete)))
-    first = 2**32 - 5
-    expected, expected_sums = variation_and_sums(values, first + np.arange(len(values)), plan)
-    variation, sums = np.empty_like(expected), np.empty_like(expected_sums)
-    for j in range(len(values)):
-        one = slice(j, j + 1)
-        CompiledLoops(plan, layout_of(plan)).rank(values[one], first + j, variation[one], sums[one])
-    assert_array_equal(variation, expected)
-    assert_array_equal(sums[expected > 0], expected_sums[expected > 0])
+    assert_portable_bits(values, plan, as_stored(values))
 
 
 @pytest.mark.parametrize("q", [536, 537, 1500])
@@ -81,11 +121,58 @@ def test_block_sums_on_both_sides_of_32_bits(q):
     n = 4000
     plan = naive.plan_for(np.arange(n), n_resamples=19, block_size=q)
     values = np.argsort(np.abs(np.arange(n) - n // 2))[None].astype(np.float32)  # middle first
-    expected, expected_sums = variation_and_sums(values, np.arange(1), plan)
-    variation, sums = np.empty_like(expected), np.empty_like(expected_sums)
-    CompiledLoops(plan, layout_of(plan)).rank(values, 0, variation, sums)
-    assert_array_equal(variation, expected)
-    assert_array_equal(sums, expected_sums)
+    assert_portable_bits(values, plan, [values])
+
+
+def adaptive_plan(x, nan_policy, **parts):
+    design, _ = as_design(x, as_source(np.zeros(len(x))), nan_policy, **parts)
+    return plan_test(METHODS["adaptive"], design, Settings(seed=0, nan_policy=nan_policy))
+
+
+DESIGNS = {
+    "plain": lambda n, rng: {},
+    "covariates": lambda n, rng: {"covariates": rng.random((n, 2))},
+    "large strata": lambda n, rng: {"strata": rng.integers(3, size=n)},
+    "small strata": lambda n, rng: {"strata": rng.integers(n // 4, size=n)},
+}
+
+
+@pytest.mark.parametrize("n", [48, 1100])
+@pytest.mark.parametrize("dtype", ["float32", "float64", "int8"])
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("nan_policy", ["omit", "impute"])
+def test_compiled_scores_are_the_portable_ones(n, dtype, design, nan_policy):
+    rng = np.random.default_rng(2)
+    x = x_with_gaps(n, rng) if nan_policy == "omit" else rng.random(n)
+    plan = adaptive_plan(x, nan_policy, **DESIGNS[design](n, rng))
+    values = every_kind(n, np.dtype(dtype).type, rng)
+    portable, tuned = Smoother(plan, 2**17), CpuSmoother(plan, 2**17)
+    expected = portable.project(values, 5)
+    (tested,) = np.nonzero(expected.variation > 0)
+    for tile in values, np.asfortranarray(values):
+        found = tuned.project(tile, 5)
+        assert_array_equal(found.variation, expected.variation)
+        assert_allclose(found.scores_of(tested), expected.scores_of(tested), atol=1e-5)
+        for name in ("tied_share", "squares", "projections"):
+            one, other = getattr(found, name)[tested], getattr(expected, name)[tested]
+            assert_allclose(one, other, rtol=1e-5, atol=1e-4 * (name != "tied_share"))
+
+    found, expected = tuned.evidence(as_stored(values)[-1], 5), portable.evidence(values, 5)
+    assert_array_equal(found.variation, expected.variation)
+    assert_allclose(found.log_pvalue, expected.log_pvalue, rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("n", [200, 20_000])
+def test_log_pvalues_keep_their_digits_where_x_leaves_almost_nothing(n):
+    rng = np.random.default_rng(0)
+    x = np.arange(n) % 4
+    values = np.tile(x, (6, 1)).astype(np.float32)
+    for count, variable in enumerate(values):
+        variable[rng.choice(n, count)] += 0.5
+    plan = adaptive_plan(x, "omit")
+    expected = Smoother(plan, 2**17).evidence(values, 0).log_pvalue
+    for tile in as_stored(values):
+        assert_allclose(CpuSmoother(plan, 2**17).evidence(tile, 0).log_pvalue, expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("dtype", INTEGERS)

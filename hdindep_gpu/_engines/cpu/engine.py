@@ -1,37 +1,32 @@
-"""Tiles and their batches. The loops inside them come in two forms, which give the same bits."""
+"""The engine. A small call runs the array code, so that it does not wait for a compiler."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Protocol
+from collections.abc import Generator, Iterable
+from contextlib import nullcontext
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from ..._math.paper import variation_and_sums
 from ..._math.plan import Plan
 from ..._math.staircases import Staircases
-from ..._util.arrays import Array, dense, to_host
+from ..._math.summary import Summary
+from ..._sources import Tile
+from ..._util.arrays import Array, dense, is_host_sparse, to_host
 from ..._util.machine import available_cores
 from ..base import Engine
 from ..resources import Resources
+from ..smoother import Smoother
 from ..threads import workers_worth_using
-from .layout import layout_of
-from .product import Product
-from .uncompiled import UncompiledLoops
+from .product import product_for
 
 _TILE_CELLS = 2**23  # larger tiles have fewer staircase steps per variable to find and merge
 _WIDEST_TILE = 2**16
-_BATCH_CELLS = 2**16  # values, keys and ranks of a batch stay in the L2 cache
+_UNCOMPILED_CELLS = 2**16  # at a time, so that they stay in the L2 cache
 
 # Loading Numba takes as long as this many cells take without it, and compiling far longer.
 _CELLS_WORTH_COMPILING = 2**22
 _cells_seen = 0
-
-
-class Loops(Protocol):
-    def rank(self, batch: np.ndarray, start: int, variation: np.ndarray, sums: np.ndarray) -> None:
-        """Fill in S and Â for a batch of variables."""
-
-    def records(self, draws: np.ndarray, bar: np.ndarray) -> np.ndarray:
-        """Flat indices of the draws that beat `bar` and all rows before them. Raises `bar`."""
 
 
 def tuned_cpu_engine(plan: Plan, resources: Resources, p: int) -> Engine:
@@ -39,23 +34,36 @@ def tuned_cpu_engine(plan: Plan, resources: Resources, p: int) -> Engine:
     global _cells_seen
     _cells_seen += _CELLS_WORTH_COMPILING if resources.engine == "tuned" else plan.n * p
     workers = workers_worth_using(resources.workers or available_cores(), plan.n * p)
-    return CpuEngine(plan, resources, workers, compiled=_cells_seen >= _CELLS_WORTH_COMPILING)
+    return CpuEngine(plan, resources, workers, p, compiled=_cells_seen >= _CELLS_WORTH_COMPILING)
 
 
 class CpuEngine(Engine):
     name = "tuned"
 
-    def __init__(self, plan: Plan, resources: Resources, workers: int, compiled: bool) -> None:
+    def __init__(
+        self, plan: Plan, resources: Resources, workers: int, p: int, compiled: bool
+    ) -> None:
         super().__init__(plan, resources, "cpu", workers)
-        self._blocks = plan.bootstrap.multipliers.shape[1] if plan.bootstrap else 0
+        self._compiled = compiled
+        self._blocks = plan.bootstrap.m if plan.bootstrap else 0
         self._product = None
         if plan.bootstrap:
-            self._product = Product(plan.bootstrap, (resources.max_memory or np.inf) / workers / 2)
-        self._loops: Callable[[], Loops] = partial(UncompiledLoops, plan)
-        if compiled:
-            from .compiled import CompiledLoops
+            room = (resources.max_memory or np.inf) / workers / 2
+            self._product = product_for(plan.bootstrap, room, p, compiled)
+            self.most_products = self._product.most_products
+        self._rank = self._rank_uncompiled
+        if compiled and not plan.basis:
+            from .ranker import Ranker
 
-            self._loops = partial(CompiledLoops, plan, layout_of(plan))
+            self._rank = Ranker(plan).rank
+
+    @cached_property
+    def smoother(self) -> Smoother:
+        if not self._compiled:
+            return Smoother(self.plan, self.smoother_cells())
+        from .smoother import CpuSmoother
+
+        return CpuSmoother(self.plan, self.smoother_cells())
 
     def fastest_width(self) -> int:
         return min(_WIDEST_TILE, _TILE_CELLS // self.plan.n)
@@ -63,16 +71,25 @@ class CpuEngine(Engine):
     def bytes_per_variable(self) -> int:
         return 2 * (8 * self.plan.n + 4 * self._blocks + 32)  # the product has the other half
 
+    def run(self, tiles: Iterable[Tile]) -> Generator[Summary]:
+        with self._product.one_pass() if self._product else nullcontext():
+            yield from super().run(tiles)
+
     def reduce(self, values: Array, start: int) -> tuple[np.ndarray, Staircases]:
-        values = to_host(dense(values))
-        count = len(values)
-        variation = np.empty(count, np.int64)
-        sums = np.empty((count, self._blocks), np.float32)
-        loops = self._loops()
-        size = max(1, _BATCH_CELLS // self.plan.n)
-        for first in range(0, count, size):
-            batch = slice(first, first + size)
-            loops.rank(values[batch], start + first, variation[batch], sums[batch])
+        tile = values if is_host_sparse(values) else to_host(values)
+        variation, sums = self._rank(tile, start + np.arange(tile.shape[0]))
         if self._product is None:
             return variation, Staircases.empty()
-        return variation, self._product.staircases(variation, sums, loops.records)
+        return variation, self._product.staircases(variation, sums)
+
+    def _rank_uncompiled(self, tile: Any, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        count, size = positions.size, max(1, _UNCOMPILED_CELLS // self.plan.n)
+        variation, sums = np.empty(count, np.int64), np.empty((count, self._blocks), np.float32)
+        for first in range(0, count, size):
+            batch = slice(first, first + size)
+            variation[batch], found = variation_and_sums(
+                dense(tile[batch]), positions[batch], self.plan
+            )
+            if found is not None:
+                sums[batch] = found
+        return variation, sums

@@ -1,8 +1,4 @@
-"""Sort keys: an order-preserving prefix of each value, above a tag that names its observation.
-
-The tag is normally the observation's slot, and the few neighbours that share a prefix are put
-right after the sort. Where ties are common the tag is the observation's priority, so that the
-sort itself breaks them.
+"""Sort keys: an order-preserving prefix of each value, above the slot of its observation.
 
 Values arrive as int32 or int64: themselves, or the bits of float32 or float64.
 """
@@ -13,36 +9,38 @@ import numpy as np
 
 from ..._math.coefficient import CONSTANT, MISSING
 from ..._util.jit import compiled
+from .groups import INCOMPLETE
 from .layout import Layout
-from .priorities import fill_priorities
 
-# The status of a variable that can be ranked is a sum of these flags.
-TRUNCATED = 1  # distinct values may share a prefix
-INCOMPLETE = 2  # it has NaN to impute
+TRUNCATED = 4  # a flag of the status: distinct values may share a prefix
+AFTER_ALL = 2**63 - 1
+_WIDEST_SLOT_IN_32_BITS = 14  # beyond this, too many values would share a prefix
 
 
 class Batch(NamedTuple):
     values: np.ndarray
     is_float: bool
-    start: int  # the position of the first variable
-    hashed: bool  # whether the tags are priorities
-    keys: np.ndarray
-    priorities: np.ndarray
-    status: np.ndarray  # or CONSTANT, or MISSING
+    rows: np.ndarray  # of the values: those to be sorted
+    keys: np.ndarray  # (rows, n)
+
+
+def key_type_for(layout: Layout) -> type:
+    return np.uint32 if layout.bits <= _WIDEST_SLOT_IN_32_BITS else np.uint64
 
 
 @compiled
-def pack(batch: Batch, layout: Layout, impute: bool, ordered: np.ndarray) -> None:
-    """Fill in the batch's keys, its status, and the priorities that it will need."""
-    values, is_float, start, hashed, keys, priorities, status = batch
-    signed, key_type = values.dtype.type, keys.dtype.type
+def pack(batch: Batch, layout: Layout, status: np.ndarray, ordered: np.ndarray) -> None:
+    """Fill in the keys and the status of the batch's rows."""
+    values, is_float, rows, keys = batch
+    signed, key_type, slots = values.dtype.type, keys.dtype.type, layout.slot
     width = 8 * values.itemsize
     room = min(8 * keys.itemsize - layout.bits, width - 1)
     infinity = infinity_of(values)
-    for j in range(len(values)):
+    for k in range(rows.size):
+        j = rows[k]
         low, high, gap = _survey(values[j], is_float, ordered)
         incomplete = is_float and (low < -infinity or high > infinity)
-        if incomplete and not impute:
+        if incomplete and not layout.impute:
             status[j] = MISSING
             continue
         if incomplete:
@@ -51,19 +49,26 @@ def pack(batch: Batch, layout: Layout, impute: bool, ordered: np.ndarray) -> Non
         if low >= high:
             status[j] = CONSTANT
             continue
-        if hashed or incomplete:
-            fill_priorities(layout, start + j, priorities[j])
 
         first, last = _close_gap(low, gap), _close_gap(high + incomplete, gap)
         shift = max(0, _bit_length(np.uint64(last) - np.uint64(first)) - room)
         down, up, prefix_mask = shift & (width - 1), layout.bits & 31, signed((1 << room) - 1)
         below, above, origin = signed(-gap), signed(gap), signed(first)
-        tags, key, seen = priorities[j] if hashed else layout.slot, keys[j], signed(0)
+        key, seen = keys[k], signed(0)
         for i in range(ordered.size):
             offset = signed(signed(ordered[i] - min(max(ordered[i], below), above)) - origin)
             seen = signed(seen | offset)
-            key[i] = key_type(key_type(signed(offset >> down) & prefix_mask) << up) | tags[i]
+            key[i] = key_type(key_type(signed(offset >> down) & prefix_mask) << up) | slots[i]
         status[j] = TRUNCATED * (seen & ((1 << shift) - 1) != 0) + INCOMPLETE * incomplete
+
+
+@compiled
+def sort_value(values: np.ndarray, is_float: bool, i: int) -> int:
+    """An int64 with the order of the values, and NaN last."""
+    if not is_float:
+        return values[i]
+    value = ordinal(values, i)
+    return value if abs(value) <= infinity_of(values) else AFTER_ALL
 
 
 @compiled

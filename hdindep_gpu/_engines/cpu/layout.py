@@ -1,7 +1,8 @@
-"""Where the compiled loops keep each observation's rank.
+"""Where the compiled loops keep each observation: in its slot.
 
-X order is dealt into q + 1 lanes of m slots, one slot for each block, and the remainder follows.
-A block's neighbours are then the same slot of adjacent lanes, and its sums vectorise for any q.
+With a basis, the slots follow its order. With a bootstrap, X order is dealt into q + 1 runs of m
+slots, one slot for each block, and the remainder follows. A block's neighbours are then the same
+slot of adjacent runs, and its sums vectorise for any q.
 """
 
 from typing import NamedTuple
@@ -10,27 +11,38 @@ import numpy as np
 
 from ..._math.plan import Plan
 
-# A key is twice as wide as its tag's type. Beyond this, too many values would share a prefix.
-_WIDEST_TAG_IN_32_BITS = 14
-
 
 class Layout(NamedTuple):
-    slot: np.ndarray  # of each observation, as the input orders them
+    slot: np.ndarray  # of each observation that is used, as the input orders them
     observation: np.ndarray  # in each slot
-    label: np.ndarray  # σ, of each observation
+    label: np.ndarray  # σ, in each slot
+    stratum: np.ndarray  # of each slot
+    edges: np.ndarray  # where the strata's slots begin and end, from 0 to n
     key: int
-    bits: int
+    bits: int  # of a slot, and of a priority
     q: int
     m: int
+    impute: bool
 
 
 def layout_of(plan: Plan) -> Layout:
-    bootstrap = plan.bootstrap
-    q, m = (bootstrap.block_size, bootstrap.multipliers.shape[1]) if bootstrap else (0, 0)
-    place = np.argsort(plan.order)  # in X order, of each observation that is kept
-    block, lane = np.divmod(place, q + 1)
-    slot = np.where(block < m, lane * m + block, place)
-    tables = (slot, np.argsort(slot), plan.ties.labels[place])
-    tag_type = np.uint16 if plan.ties.bits <= _WIDEST_TAG_IN_32_BITS else np.uint32
-    slot, observation, label = (table.astype(tag_type) for table in tables)
-    return Layout(slot, observation, label, plan.ties.key, plan.ties.bits, q, m)
+    bootstrap, basis = plan.bootstrap, plan.basis
+    q, m = (bootstrap.block_size, bootstrap.m) if bootstrap else (0, 0)
+    place = np.argsort(plan.order)  # in X order
+    block, run = np.divmod(place, q + 1)
+    slot = np.argsort(basis.order) if basis else np.where(block < m, run * m + block, place)
+    observation = np.argsort(slot)
+    edges = basis.edges if basis else np.array([0, plan.n])
+    stratum = np.arange(edges.size - 1).repeat(np.diff(edges))
+    tables = (slot, observation, plan.ties.labels[place[observation]], stratum, edges)
+    slot, observation, label, stratum, edges = (table.astype(np.uint32) for table in tables)
+    ties = plan.ties
+    return Layout(slot, observation, label, stratum, edges, ties.key, ties.bits, q, m, plan.impute)
+
+
+def slots_of_stored(plan: Plan, layout: Layout, n_stored: int) -> np.ndarray:
+    """The slot of each of a tile's observations, or −1 if it is not used."""
+    used, slots = np.zeros(n_stored, bool), np.full(n_stored, -1, np.int32)
+    used[plan.order] = True
+    slots[used] = layout.slot
+    return slots

@@ -1,32 +1,22 @@
-"""The hash of `_math.ties`, in lanes as narrow as a tag."""
+"""The hash of `_math.ties`."""
 
 from typing import TypeAlias
 
-import numpy as np
+from numpy import uint32
 
 from ..._math.ties import MIXER, STRIDE, WORD
 from ..._util.jit import compiled
-from .layout import Layout
 
 Rounds: TypeAlias = tuple[tuple[int, int], ...]
 
 
 @compiled
-def fill_priorities(layout: Layout, position: int, priorities: np.ndarray) -> None:
-    rounds, labels, bits = rounds_of(layout.key, position), layout.label, layout.bits
-    for i in range(labels.size):
-        priorities[i] = priority(labels, i, rounds, bits)
-
-
-@compiled
-def priority(labels: np.ndarray, i: int, rounds: Rounds, bits: int) -> int:
-    tag = labels.dtype.type
-    mask, half = tag((1 << bits) - 1), (bits // 2) & 15
-    value = labels[i]
+def priority(label: uint32, rounds: Rounds, bits: int) -> uint32:
+    mask, half = uint32((1 << bits) - 1), (bits // 2) & 15
     for factor, offset in rounds:
-        value = tag(tag(value * tag(factor) + tag(offset)) & mask)
-        value = tag(value ^ tag(value >> half))
-    return value
+        label = uint32(uint32(label * uint32(factor) + uint32(offset)) & mask)
+        label = uint32(label ^ uint32(label >> half))
+    return label
 
 
 @compiled

@@ -1,0 +1,77 @@
+"""`adaptive`'s scores and projections, from the compiled loops."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._math.plan import Plan
+from ..._math.smooth.basis import fitted
+from ..._math.smooth.scores import Projected
+from ..._math.smooth.sparse import _packed
+from ..._util.arrays import Array, to_host
+from .correction import CompiledCorrection
+from .grouping import Grouper
+from .groups import INCOMPLETE
+from .layout import layout_of, slots_of_stored
+from .scores import Scored, complete_groups, empty_scored, empty_tables, score_groups
+from .sparse import rows_of, score_rows
+from .ties import empty_queues
+
+_CELLS_PER_CELL = 8  # that fit here, in the memory that the array code takes for one
+_NEARLY_ALL = 0.99  # of a variable's squared scores: what is left needs more digits than float32
+
+
+class CpuSmoother(CompiledCorrection):
+    def __init__(self, plan: Plan, cells: int) -> None:
+        super().__init__(plan, cells)
+        self._layout = layout_of(plan)
+
+    def width(self) -> int:
+        return _CELLS_PER_CELL * super().width()
+
+    def project(self, values: Array, start: int) -> Projected:
+        values, layout, n = to_host(values), self._layout, self.basis.n
+        count = len(values)
+        scored, scores = empty_scored(count), np.empty((count, n), np.float32)
+        projections = np.empty((count, self.basis.columns.shape[1]), np.float32)
+        grouper, tables = Grouper(self.plan, layout, count), empty_tables(n)
+        positions = start + np.arange(count)
+        for batch, groups in grouper.batches(values, positions):
+            if groups.status.max() >= INCOMPLETE:
+                complete_groups(groups, positions[batch], layout, empty_queues(layout))
+            part = Scored(*(column[batch] for column in scored))
+            score_groups(groups, layout.edges, self.basis.score_sums, tables, part, scores[batch])
+            np.matmul(scores[batch], self.single_columns, out=projections[batch])
+        return self._refined(Projected(*scored, projections, scores.__getitem__))
+
+    def project_sparse(self, tile: Any) -> Projected:
+        from scipy import sparse
+
+        layout, basis, count = self._layout, self.basis, tile.shape[0]
+        rows, entries = rows_of(tile, slots_of_stored(self.plan, layout, tile.shape[1]))
+        scored, excess = empty_scored(count), np.zeros(rows.values.size, np.float32)
+        twice_mid = np.zeros(basis.n, np.uint32)
+        score_rows(rows, layout, entries, basis.score_sums, twice_mid, scored, excess)
+        slots = np.maximum(rows.slots, 0)  # an entry that is not used has no excess
+        scores = sparse.csr_array((excess, slots, tile.indptr), shape=(count, basis.n))
+        whole = Projected(*scored, scores @ self.single_columns, lambda j: scores[j].toarray())
+        width = basis.n if basis.adjusted else min(basis.n, entries.key.shape[1] + 1)
+        return self._refined(whole)._replace(
+            scores_of=lambda j: _packed(scores[j], width), width=width
+        )
+
+    def _refined(self, projected: Projected) -> Projected:
+        """Project again in float64 where 1 − R² would be mostly rounding."""
+        squares, projections = projected.squares, projected.projections
+        explained = np.einsum("ij,ij->i", projections, projections)
+        (rows,) = np.nonzero(explained > _NEARLY_ALL * squares)
+        if rows.size == 0:
+            return projected
+        projections, step = projections.astype(np.float64), super().width()
+        for first in range(0, rows.size, step):
+            part = rows[first : first + step]
+            scores = projected.scores_of(part).astype(np.float64)
+            scores -= fitted(scores, self.basis.edges, np.empty((0, 0)))
+            projections[part] = scores @ self.basis.columns
+            squares[part] = np.vecdot(scores, scores)
+        return projected._replace(projections=projections)
