@@ -2,16 +2,23 @@
 
 import argparse
 import io
+import math
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 
+from .._util import address_space
+from .._util.atomic import explaining_no_room
 from .._version import __version__
 from . import demo, info, liver, run, simulate
+from .abbreviations import Parser
 
 _COMMANDS = (run, demo, info, simulate, liver)
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
+# How Python, the loader of libraries and the libraries themselves say that they were refused room.
+_NO_MEMORY = re.compile(r"(?i)memory|alloc|map segment|shared object|(start|launch).* thread")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -19,24 +26,29 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the terminal's code
     try:
-        with warnings.catch_warnings():
+        if address_space.cap() < address_space.LEAST:
+            raise MemoryError("There is no room for the libraries that hdindep needs.")
+        with warnings.catch_warnings(), explaining_no_room("The output", "send it elsewhere"):
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             status = args.handler(args)
-        sys.stdout.flush()
+            sys.stdout.flush()
     except KeyboardInterrupt:
         _say("interrupted")
         return _INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
+        _flush_or_drop_output()
         return _PIPE_CLOSED
-    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-        _say(f"error: {_as_flags(str(error)) or 'out of memory'}")
+    except Exception as error:
+        if (message := _explained(error)) is None:
+            raise
+        _flush_or_drop_output()
+        _say(f"error: {message}")
         return _BAD_INPUT
     return status or 0
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="hdindep",
         description="Find which of many variables depend on X, with family-wise error control.",
     )
@@ -45,6 +57,24 @@ def build_parser() -> argparse.ArgumentParser:
     for command in _COMMANDS:
         command.add_parser(commands)
     return parser
+
+
+def _explained(error: Exception) -> str | None:
+    """The message for a fault of the input or the machine. None for one of ours."""
+    message = _as_flags(str(error)) or "Out of memory."
+    if address_space.cap() < math.inf and _NO_MEMORY.search(f"{type(error).__name__} {error}"):
+        about = address_space.about_the_cap()
+        return message if about in message else f"{message.rstrip('.')}. {about}"
+    is_expected = isinstance(error, ValueError | TypeError | OSError | ImportError | MemoryError)
+    return message if is_expected else None
+
+
+def _flush_or_drop_output() -> None:
+    """What cannot be written would raise again when Python exits."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _as_flags(message: str) -> str:

@@ -10,10 +10,13 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from .._util import address_space
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _CELLS_PER_THREAD = 2**17
+_RESERVED_PER_THREAD = 48 * address_space.MIB  # its stack, and the buffer of BLAS
 
 
 def workers_worth_using(most: int, cells: int) -> int:
@@ -25,6 +28,8 @@ def map_in_order(
     function: Callable[[Item], Result], items: Iterable[Item], workers: int
 ) -> Generator[Result]:
     """`map` on threads. It draws few items ahead, and drops them when closed or interrupted."""
+    workers = address_space.threads_that_fit(workers)
+    address_space.require_room(workers * _RESERVED_PER_THREAD, "the threads of the test")
     with _ONE_BLAS_THREAD.held():
         if workers == 1:
             yield from map(function, items)

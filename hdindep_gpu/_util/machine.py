@@ -6,14 +6,16 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from . import address_space
+
 _ASSUMED = 2**33  # where the system does not tell
 _PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 
 
 def available_cores() -> int:
-    """The cores that this process may use: its affinity, within any container's CPU quota."""
+    """The cores that this process may use: its affinity, within any quota or cap."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _quota() or cores or 1)
+    return address_space.threads_that_fit(min(cores or 1, _quota() or cores or 1))
 
 
 def _quota() -> int | None:
@@ -26,7 +28,7 @@ def _quota() -> int | None:
 
 def available_memory() -> int:
     """The bytes that are free or hold cache, within the limit of any container or batch job."""
-    return min([_system_memory(), *_control_group_limits()])
+    return int(min(_system_memory(), address_space.room(), *_control_group_limits()))
 
 
 def _system_memory() -> int:
