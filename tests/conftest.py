@@ -2,7 +2,7 @@ import os
 import signal
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -49,20 +49,66 @@ class Backend:
         return replace(result, **arrays)
 
 
+HOST_BACKENDS = ["numpy-portable", "numpy-tuned", "strict-portable", "torch-portable"]
+GPU_BACKENDS = ["cupy-portable", "cupy-tuned", "streamed-portable", "streamed-tuned"]
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--cupy-on-host", action="store_true", help="run CuPy on two emulated GPUs (use -m gpu)"
+    )
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "gpu: needs CuPy, on a GPU or on the host")
+    if config.getoption("cupy_on_host"):
+        import_module("tests.cupy_on_host").install()
+
+
+def pytest_report_header(config):
+    if config.getoption("cupy_on_host"):
+        return "GPU: emulated on the host"
+    return f"GPU: {'found' if _has_gpu() else 'none'}"
+
+
+def pytest_generate_tests(metafunc):
+    """Every test of `backend` runs on all of them, unless it names its own."""
+    named = any(
+        "backend" in mark.args[0] for mark in metafunc.definition.iter_markers("parametrize")
+    )
+    if "backend" in metafunc.fixturenames and not named:
+        metafunc.parametrize("backend", HOST_BACKENDS + GPU_BACKENDS * _has_gpu(), indirect=True)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        if "cupy" in getattr(item, "fixturenames", ()) or parameters.get("backend") in GPU_BACKENDS:
+            item.add_marker("gpu")
+
+
+@cache
 def _has_gpu():
     return bool(find_spec("cupy")) and import_module("cupy").cuda.is_available()
 
 
-HOST_BACKENDS = ["numpy-portable", "numpy-tuned", "strict-portable", "torch-portable"]
-GPU_BACKENDS = ["cupy-portable", "cupy-tuned", "streamed-portable", "streamed-tuned"]
-BACKENDS = HOST_BACKENDS + GPU_BACKENDS * _has_gpu()
+@pytest.fixture(scope="session")
+def cupy():
+    if not _has_gpu():
+        pytest.skip("needs a GPU, or --cupy-on-host")
+    return import_module("cupy")
 
 
-def pytest_report_header():
-    return f"backends: {', '.join(BACKENDS)}" + ("" if _has_gpu() else " (no GPU)")
+@pytest.fixture(scope="session")
+def on_host(cupy, pytestconfig):
+    """tests.cupy_on_host, for tests that need its counts, its two devices or a small memory."""
+    if not pytestconfig.getoption("cupy_on_host"):
+        pytest.skip("needs --cupy-on-host")
+    return import_module("tests.cupy_on_host")
 
 
-@pytest.fixture(params=BACKENDS)
+@pytest.fixture
 def backend(request):
     library, engine = request.param.split("-")
     options = {"engine": engine}
@@ -75,7 +121,7 @@ def backend(request):
         torch = pytest.importorskip("torch")
         return Backend(lambda values: torch.asarray(np.array(values)), options)
     if library == "cupy":
-        return Backend(import_module("cupy").asarray, options)
+        return Backend(request.getfixturevalue("cupy").asarray, options)
     if library == "streamed":
         options["device"] = "cuda"
     return Backend(np.asarray, options)
