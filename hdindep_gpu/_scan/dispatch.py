@@ -34,7 +34,9 @@ def scan_corrected(
 
 def _share_memory(source: Source, resources: Resources) -> tuple[Source, Resources]:
     """Where a source loads bands, they and the engine's tiles share `max_memory`."""
-    if not isinstance(source, BandedSource) or resources.max_memory is None:
+    if not isinstance(source, BandedSource):
         return source, resources
-    source = source.within(resources.max_memory * BANDS_SHARE)
+    if resources.max_memory is None:
+        return source.within(source.max_memory, resources.workers), resources
+    source = source.within(resources.max_memory * BANDS_SHARE, resources.workers)
     return source, replace(resources, max_memory=resources.max_memory * (1 - BANDS_SHARE))

@@ -105,6 +105,7 @@ class BandedSource(Source):
         """A copy without what only this process needs."""
         source = copy.copy(self)
         source.names = source.index = source.samples = source.fields = None
+        source.threads = 1  # a worker runs as many tasks as it has cores
         return source
 
     def budget(self) -> float:

@@ -3,21 +3,29 @@
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._util.arrays import Array
+from .._util.machine import available_cores
 from .._util.warn import warn
-from .bands import BANDS_PER_WORKER, BandedSource, warn_of_rereading
+from .arrays import HostArraySource
+from .bands import BANDS_PER_WORKER, BandedSource, Observations, placed, warn_of_rereading
 from .base import Source
+from .means import Means
 from .sparse import SparseSource
 from .stored import StoredArray
-from .values import check_dtype
+from .values import check_dtype, plain
+
+if TYPE_CHECKING:
+    from .transposition import Transposition
 
 _BAND_BYTES = 2**26
 _RUN = 2**20  # entries that are sifted at once
-_MOST_PASSES_IN_MEMORY = 6  # each band takes one over all indices
+_PASSES_IN_MEMORY = 6  # where the indices are out of order, each band takes one over all of them
+_ENTRIES_WORTH_COMPILING = 2**22
+_BYTES_PER_MEAN = 80  # while it is summed and divided
 
 
 @dataclass(frozen=True)
@@ -99,17 +107,84 @@ class ByVariable(_Compressed):
 
 
 class ByObservation(_Compressed):
-    """Each observation's entries lie together, so a band is sifted out of all of them."""
+    """Each observation's entries lie together, so a band takes a few of every observation's."""
+
+    def __init__(self, matrix: Any, axis: int) -> None:
+        super().__init__(matrix, axis)
+        self._bytes = int(self._indptr[-1]) * self._entry_bytes
+        self._in_place = not self._stored and _worth_compiling(self._data)
+        self._transpositions: list[Transposition] = []  # at most one, which all copies share
 
     def load(self, start: int, stop: int) -> Source:
-        return SparseSource(self._sifted(np.arange(start, stop)), 0)
+        if self._in_place:
+            return SparseSource(self._transposition().band(start, stop, self._threads()), 1)
+        return self._transposed(self._sifted(np.arange(start, stop)))
+
+    def band(self, start: int, stop: int) -> Source:
+        if (groups := self._groups_to_sum()) is None:
+            return super().band(start, stop)
+        means = Means(groups).of_entries(self._entries(), self.p)
+        return placed(HostArraySource(means[start:stop], 1), start, Observations())
 
     def gather(self, wanted: np.ndarray) -> Iterator[Array]:
-        band = self.observations.applied(SparseSource(self._sifted(wanted), 0))
+        band = self.observations.applied(self._transposed(self._sifted(wanted)))
         yield band.read_as_stored(0, band.p)
+
+    def edges(self, workers: int = 0) -> list[int]:
+        if self._groups_to_sum() is not None:
+            return [0, self.p]
+        size, budget = self._bytes / max(1, workers), self.budget()
+        if self._in_place and self._transposition().ascending:
+            size = min(size, _BAND_BYTES)
+        elif not self._stored:
+            size = min(size, np.clip(self._bytes / _PASSES_IN_MEMORY, _BAND_BYTES, 4 * _BAND_BYTES))
+        if size == self._bytes <= budget / 2:  # a band is held twice while it is transposed
+            return [0, self.p]
+        before = np.cumulative_sum(self._entries_of_variables(), include_initial=True)
+        edges = _edges_by_entries(before, min(size, budget / 3) / self._entry_bytes)
+        if self._stored and len(edges) > 2:
+            layout = f"by variable, as {'CSC' if self.axis == 0 else 'CSR'}"
+            if workers:
+                warn(f"Every worker reads all of {self._name}. To avoid that, store it {layout}.")
+            else:
+                warn_of_rereading(f"{self._name} is read", len(edges) - 1, 2 * self._bytes, layout)
+        return edges
+
+    def _groups_to_sum(self) -> np.ndarray | None:
+        """Each stored observation's group, if the groups are few enough to sum in one pass."""
+        kept, groups = self.observations
+        room = min(self._bytes, self.budget(), 8 * _BAND_BYTES)
+        if groups is None or _BYTES_PER_MEAN * self.n * self.p > room:
+            return None
+        if kept is None:
+            return groups
+        stored = np.full(self.n_stored, -1)
+        stored[kept] = groups
+        return stored if np.unique(kept).size == kept.size else None
+
+    def _entries(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Runs of variables, observations and values."""
+        for first, last in self._runs():
+            low, high = np.searchsorted(self._indptr, (first, last - 1), side="right")
+            lengths = np.diff(self._indptr[low - 1 : high + 1].clip(first, last))
+            variables = self._checked_indices(first, last, self.p).astype(np.intp)
+            values = plain(self._data[first:last][None], str)[0]
+            yield variables, np.arange(low - 1, high).repeat(lengths), values
+
+    def _entries_of_variables(self) -> np.ndarray:
+        if self._in_place:
+            return self._transposition().entries
+        counts = np.zeros(self.p, np.int64)
+        for first, last in self._runs():
+            np.add.at(counts, self._checked_indices(first, last, self.p), 1)
+        return counts
 
     def _sifted(self, wanted: np.ndarray) -> Any:
         """These variables, still by observation."""
+        if wanted.size == self.p:
+            end = int(self._indptr[-1])
+            indices = self._checked_indices(0, end, self.p)
+            return _csr(self._data[0:end], indices, self._indptr, self.p)
         places = np.full(self.p, -1, np.int32 if self.p < 2**31 else np.int64)
         places[wanted] = np.arange(wanted.size)
         data, indices = [self._data[0:0]], [places[0:0]]
@@ -124,25 +199,31 @@ class ByObservation(_Compressed):
             pointers[high:] += chosen.size
         return _csr(_joined(data), _joined(indices), pointers, wanted.size)
 
-    def edges(self, workers: int = 0) -> list[int]:
-        total, budget = int(self._indptr[-1]) * self._entry_bytes, self.budget()
-        size = total / max(1, workers)
-        if not self._stored:
-            size = min(size, max(_BAND_BYTES, total / _MOST_PASSES_IN_MEMORY))
-        if size == total <= budget / 2:  # a band is held twice while it is transposed
-            return [0, self.p]
-        counts = np.zeros(self.p + 1, np.int64)
-        for first, last in self._runs():
-            variables = self._checked_indices(first, last, self.p).astype(np.intp)
-            counts[1:] += np.bincount(variables, minlength=self.p)
-        edges = _edges_by_entries(np.cumsum(counts), min(size, budget / 3) / self._entry_bytes)
-        if self._stored and len(edges) > 2:
-            layout = f"by variable, as {'CSC' if self.axis == 0 else 'CSR'}"
-            if workers:
-                warn(f"Every worker reads all of {self._name}. To avoid that, store it {layout}.")
-            else:
-                warn_of_rereading(f"{self._name} is read", len(edges) - 1, 2 * total, layout)
-        return edges
+    def _transposed(self, matrix: Any) -> Source:
+        if not _worth_compiling(matrix.data):
+            return SparseSource(matrix, 0)
+        width = matrix.shape[1]
+        whole = self._new_transposition(matrix.data, matrix.indices, matrix.indptr, width)
+        return SparseSource(whole.band(0, width, self._threads()), 1)
+
+    def _transposition(self) -> "Transposition":
+        if not self._transpositions:
+            parts = (self._data, self._indices, self._indptr)
+            self._transpositions.append(self._new_transposition(*parts, self.p))
+        return self._transpositions[0]
+
+    def _new_transposition(
+        self, data: np.ndarray, indices: np.ndarray, pointers: np.ndarray, width: int
+    ) -> "Transposition":
+        from .transposition import Transposition  # which loads Numba
+
+        try:
+            return Transposition(data, indices, pointers.astype(np.int64), width, self._threads())
+        except IndexError:
+            raise _damaged(self._name) from None
+
+    def _threads(self) -> int:
+        return self.threads or available_cores()
 
     def _runs(self) -> Iterator[tuple[int, int]]:
         end = int(self._indptr[-1])
@@ -174,6 +255,10 @@ class _Consecutive:
             tail = values[high - size - low :]
             self._last = (high - size, tail if high == low + size else tail.copy())
         return values[run.start - low : run.stop - low]
+
+
+def _worth_compiling(data: np.ndarray) -> bool:
+    return data.size >= _ENTRIES_WORTH_COMPILING and data.itemsize <= 8
 
 
 def _csr(data: np.ndarray, indices: np.ndarray, pointers: np.ndarray, width: int) -> Any:

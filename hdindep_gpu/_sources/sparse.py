@@ -41,10 +41,9 @@ class SparseSource(Source):
             pointers = matrix.indptr[start : stop + 1]
             entries = slice(int(pointers[0]), int(pointers[-1]))
             data, indices = matrix.data[entries], matrix.indices[entries]
-            tile = csr_tile(data, indices, pointers - entries.start, self.n)
+            tile = csr_tile(data, indices, pointers - entries.start, self.n, self._canonical)
             if not self._canonical:
                 tile = tile.copy()  # the caller's matrix stays as it is
-                tile.has_canonical_format = tile.has_sorted_indices = False
                 tile.sum_duplicates()
         if data.itemsize > 8:  # long doubles
             tile.data = plain(tile.data[None], str)[0]

@@ -51,8 +51,8 @@ def _is_sparse_in(module: str, values: Any) -> bool:
     return module in sys.modules and bool(sys.modules[module].issparse(values))
 
 
-def csr_tile(data: Array, indices: Array, pointers: Array, n: int) -> Any:
-    """SciPy's or CuPy's matrix on these very parts. Indices must ascend within each row."""
+def csr_tile(data: Array, indices: Array, pointers: Array, n: int, canonical: bool = True) -> Any:
+    """SciPy's or CuPy's matrix on these very parts. If `canonical`, indices ascend in each row."""
     shape = (pointers.size - 1, n)
     if isinstance(data, np.ndarray):
         from scipy import sparse
@@ -65,7 +65,8 @@ def csr_tile(data: Array, indices: Array, pointers: Array, n: int) -> Any:
         from cupyx.scipy.sparse import csr_matrix
 
         tile = csr_matrix((data, indices, pointers), shape=shape)
-    tile.has_canonical_format = True
+    if canonical:
+        tile.has_canonical_format = True
     return tile
 
 

@@ -43,7 +43,7 @@ def _lazy(matrix, folder):
     return anndata.experimental.read_lazy(folder / "y.zarr")
 
 
-def _unsorted(y):
+def unsorted(y):
     matrix = sparse.csr_array(y[:, ::-1])
     return sparse.csr_array((matrix.data, y.shape[1] - 1 - matrix.indices, matrix.indptr), y.shape)
 
@@ -69,7 +69,7 @@ DENSE = {
 }
 SPARSE = {
     "CSR": lambda y, _: sparse.csr_array(y),
-    "CSR, unsorted": lambda y, _: _unsorted(y),
+    "CSR, unsorted": lambda y, _: unsorted(y),
     "CSC": lambda y, _: sparse.csc_matrix(y),
     "COO": lambda y, _: sparse.coo_array(y),
     "AnnData": lambda y, _: anndata.AnnData(sparse.csr_matrix(y)),

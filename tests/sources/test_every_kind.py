@@ -1,5 +1,7 @@
 """What every source does alike: chosen variables, means, and `adaptive`."""
 
+import tracemalloc
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -114,3 +116,36 @@ def test_adaptive(case, kind, design, tmp_path, never_dense):
 def test_indexing_what_was_read(case, adata, tmp_path, index):
     adata.write_h5ad(tmp_path / "a.h5ad")
     assert_array_equal(hd.read(tmp_path / "a.h5ad", x="time").y[index], case.y[index])
+
+
+@pytest.mark.parametrize("kind", ["CSR", "CSR, unsorted", "CSR on disk"])
+def test_few_groups_of_csr_are_summed_in_one_pass(kind, tmp_path, monkeypatch):
+    monkeypatch.setattr("hdindep_gpu._sources.compressed._BAND_BYTES", 2**20)
+    rng = np.random.default_rng(0)
+    y = np.log1p(rng.poisson(0.7, (500, 40)))
+    y[100:140], y[3, 5], y[4, 6] = 0, np.nan, np.inf
+    rows, groups = rng.permutation(500)[:450], np.arange(450) % 6 - 1
+    source = as_source(KINDS[kind](y, tmp_path)).select_observations(rows)
+    source = source.average_observations(groups).within(20_000)  # a fifth of the entries
+    assert source.edges() == [0, 40]
+    assert_array_equal(source, exact_means(y[rows], groups))
+
+
+@pytest.mark.parametrize("kind", ["NumPy", "a user's source", "CSC", "COO"])
+def test_many_cells_average_to_few_donors_in_little_memory(kind, monkeypatch):
+    monkeypatch.undo()  # bands of the usual size
+    y = np.zeros((20_000, 400), np.int8)
+    y[::7] = np.random.default_rng(0).integers(3, size=y[::7].shape)
+    donors = np.arange(20_000) % 20
+    source = as_source(KINDS[kind](y, None)).average_observations(donors)
+    tracemalloc.start()
+    means = np.asarray(source)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert_array_equal(means, y.reshape(-1, 20, 400).mean(axis=0))
+    assert peak < 2 * y.size  # as float64 it would take 8 bytes a cell
+
+
+def test_decimals_are_averaged_on_their_own_scale():
+    y = np.array([[Decimal(v)] for v in ("0.1", "100.3", "0.2", "0.4")])
+    assert_allclose(as_source(y).average_observations(np.array([0, 0, 1, 1])), [[50.2], [0.3]])

@@ -12,8 +12,9 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import sparse
 
 import hdindep_gpu as hd
-from hdindep_gpu._sources import as_source, compressed
+from hdindep_gpu._sources import as_source, compressed, transposition
 from hdindep_gpu._sources.distributed import SentSource
+from tests.sources.kinds import SPARSE, unsorted
 
 
 @pytest.mark.parametrize(
@@ -45,17 +46,47 @@ def test_one_variable(case):
     ),
     st.integers(1, 9),
     st.integers(1, 300),
+    st.booleans(),
+    st.booleans(),
 )
-def test_tiles_hold_the_matrix(values, run, memory):
+def test_tiles_hold_the_matrix(values, run, memory, compiled, ascending):
+    matrix = sparse.csr_array(values) if ascending else unsorted(values)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(compressed, "_RUN", run)
-        source = as_source(sparse.csr_array(values)).within(memory)
+        patch.setattr(compressed, "_ENTRIES_WORTH_COMPILING", 0 if compiled else np.inf)
+        source = as_source(matrix).within(memory)
         found = np.concatenate([tile.read().toarray() for tile in source.tiles(2)])
     np.testing.assert_array_equal(found.T, values, strict=True)
 
 
+@pytest.mark.parametrize("kind", ["CSR", "CSR, unsorted", "CSR on disk"])
+def test_slabs_and_strips_of_the_compiled_transposition(kind, tmp_path, monkeypatch):
+    monkeypatch.setattr(compressed, "_ENTRIES_WORTH_COMPILING", 0)
+    monkeypatch.setattr(transposition, "_SLAB_ENTRIES", 1)
+    monkeypatch.setattr(transposition, "_NARROWEST_STRIP", 1)
+    monkeypatch.setattr(transposition, "_STRIP_ENTRIES", 2)
+    y = np.random.default_rng(0).poisson(0.5, (400, 50)).astype(np.float32)
+    source = as_source(SPARSE[kind](y, tmp_path)).within(None, threads=3)
+    found = np.concatenate([tile.read().toarray() for tile in source.tiles(7)])
+    np.testing.assert_array_equal(found.T, y)
+    for start, stop in [(30, 45), (45, 50), (3, 4), (30, 45)]:  # in any order
+        np.testing.assert_array_equal(source.read(start, stop).T, y[:, start:stop])
+
+
+def test_an_index_out_of_range_is_refused(case, monkeypatch):
+    monkeypatch.setattr(compressed, "_ENTRIES_WORTH_COMPILING", 0)
+    y = sparse.csr_array(case.y)
+    y.indices[-1] = 230
+    with pytest.raises(ValueError, match="y is damaged"):
+        case.check(y)
+
+
 @pytest.mark.parametrize("layout", [sparse.csr_array, sparse.csc_array])
-def test_unsorted_repeated_and_explicit_entries_are_read_and_left_alone(case, layout):
+@pytest.mark.parametrize("compiling", [0, np.inf])
+def test_unsorted_repeated_and_explicit_entries_are_read_and_left_alone(
+    case, layout, compiling, monkeypatch
+):
+    monkeypatch.setattr(compressed, "_ENTRIES_WORTH_COMPILING", compiling)
     clean = layout(case.y)
     lines = np.repeat(np.arange(clean.indptr.size - 1), np.diff(clean.indptr))
     order = np.lexsort((np.random.default_rng(0).random(3 * clean.nnz), np.tile(lines, 3)))
