@@ -33,9 +33,9 @@ def ratios(
 
 def split(study: Study, rng: Generator, size: int) -> np.ndarray:
     """P(p ≤ t) over the rearrangements of one variable that is drawn from the study."""
-    design, _ = as_design(study.x, as_source(study.x), "raise", **study.design)
+    design, _ = as_design(study.x, as_source(np.zeros(study.x.size)), "raise", **study.design)
     basis = plan_test(METHODS["adaptive"], design, Settings(seed=0)).basis
-    while np.ptp(values := study.draw(rng, 1)[0]) == 0:
+    while np.unique(values := study.draw(rng, 1)[0].astype(float)).size == 1:
         pass
     order = basis.order
     members, weights = rearrangements(values[order], study.pool[order], basis, rng, size, 1e-10)

@@ -49,7 +49,7 @@ BAD_OPTIONS = [
     ({"n_resamples": 99.5}, r"n_resamples must be an integer"),
     ({"block_size": 0}, r"block_size must be at least 1"),
     ({"block_size": 14}, r"block_size of at most 13.*'holm'"),
-    ({"method": "bmb2", "block_size": 2}, r"at least 10 blocks.*at most 1,.*'holm'"),
+    ({"method": "bmb2", "block_size": 2}, r"at least 10 blocks.*at most 1\..*'holm'"),
     ({"method": "calibrated", "block_size": 2}, r"at least 10 blocks"),
     ({"method": "BMB"}, r"one of 'bmb0'"),
     ({"nan_policy": "propagate"}, r"one of 'raise', 'omit', 'impute'"),

@@ -19,6 +19,7 @@ LADDER = (1, 2, 4, 8, 16, 32)
 _NEGLIGIBLE = 1e-6  # a column with less of its length left lies in the span of the others
 _SUPPORT = 1024
 _OBSERVATIONS_TO_CURVE = 30  # for each covariate, before numeric ones get cosines as well
+_OBSERVATIONS_FOR_TAILS = 100
 
 
 class Factor(NamedTuple):
@@ -108,20 +109,23 @@ def nuisance_columns(covariates: Sequence[Factor], edges: np.ndarray) -> np.ndar
                 yield from _indicators(values)
                 continue
             yield values - values.mean()
-            curves = min(_curves(n / len(covariates)), np.unique(values).size - 2)
-            yield from _cosines(values, curves)
+            yield from _curves(values, n / len(covariates))
 
     return _orthonormal(columns(), edges, np.empty((n, 0)))
 
 
-def _curves(observations: float) -> int:
-    """The cosines of a numeric covariate, given the observations that there are for each.
+def _curves(covariate: np.ndarray, observations: float) -> Iterator[np.ndarray]:
+    """What a numeric covariate enters as beside itself, given the observations for each one.
 
-    What they miss of its effect can pass for X's, and grows as √n. So their number grows too.
+    What these miss of its effect can pass for X's, the more so as n grows. So they grow too.
     """
-    return (
-        0 if observations < _OBSERVATIONS_TO_CURVE else max(3, round(math.cbrt(observations) / 2))
-    )
+    from scipy import special
+
+    if observations >= _OBSERVATIONS_TO_CURVE:
+        yield from _cosines(covariate, max(3, round(math.cbrt(observations) / 2)))
+    if observations >= _OBSERVATIONS_FOR_TAILS:  # where cosines are flat, and scores are steep
+        score = special.ndtri(rank_fractions(covariate))
+        yield from (score, score**2)
 
 
 def basis_for(x: Factor, order: np.ndarray, edges: np.ndarray, nuisance: np.ndarray) -> Basis:

@@ -14,7 +14,7 @@ from .tails import log_tails
 
 XI_LOOK, NO_LOOK = 0, -1  # the other looks go by their number of directions
 XI_WEIGHT = 0.1
-CORRECT_BELOW = math.log(0.01)
+_CORRECT_BELOW = 0.05  # step 5 is for the looks that would give a combined p-value under this
 NOTHING_LEFT = 1e-5  # of a variable's squared scores: the rest is rounding
 _TIED_SHARE = 0.01
 _FEW_DEGREES_OF_FREEDOM = 20
@@ -52,7 +52,7 @@ def weigh(projected: Projected, tails: Array, basis: Basis, correct: Correct) ->
     best = to_host(xp.min(tails, axis=0)).astype(np.float64)
     look = sizes[to_host(xp.argmin(tails, axis=0))]
 
-    doubtful = (best < CORRECT_BELOW) & (variation > 0)
+    doubtful = (best < correct_below(basis)) & (variation > 0)
     if not basis.adjusted and basis.degrees_of_freedom >= _FEW_DEGREES_OF_FREEDOM:
         doubtful &= to_host(projected.tied_share) > _TIED_SHARE
     if doubtful.any():
@@ -78,6 +78,10 @@ def look_weight(basis: Basis) -> float:
     return (1 - XI_WEIGHT * has_xi_look(basis)) / len(basis.looks)
 
 
+def correct_below(basis: Basis) -> float:
+    return math.log(_CORRECT_BELOW * look_weight(basis))
+
+
 def least_log_tail(basis: Basis) -> float:
     """No arrangement of X is rarer than the others, and the reverse one may do as well."""
     return math.log(2) - basis.log_arrangements
@@ -85,7 +89,7 @@ def least_log_tail(basis: Basis) -> float:
 
 def _correct_the_best(tails: np.ndarray, rows: np.ndarray, basis: Basis, correct: Correct) -> None:
     """Step 5 only raises a p-value, so a look needs it only while it is the variable's best."""
-    sizes, waiting = np.array(basis.looks), tails < CORRECT_BELOW
+    sizes, waiting = np.array(basis.looks), tails < correct_below(basis)
     every = np.arange(rows.size)
     while (due := waiting[tails.argmin(axis=0), every]).any():
         column = every[due]
