@@ -8,22 +8,25 @@ import numpy as np
 
 from .._engines.resources import Resources
 from .._math.coefficient import CONSTANT, MISSING
+from .._methods.design_basis import design_basis
 from .._methods.planning import plan_ranks
 from .._methods.settings import Settings
 from .._read import Dataset
+from .._results import text
 from .._scan import scan
-from .._sources import as_design, as_source
+from .._sources import Design, as_design
 from .._util.wording import count
 from .._version import __version__
-from .summary import listed
+from .analysis import inputs_of
+from .summary import design_fields, listed
 
 
 def dry_run(data: Dataset, keywords: dict[str, Any], as_json: bool, warned: Sequence[str]) -> None:
     if not as_json:
         print(data, flush=True)  # at once, since counting takes a pass over the data
     policy = keywords["nan_policy"]
-    n, variation = _survey(data, keywords)
-    n_dropped = len(data.x) - n
+    design, variation = _survey(data, keywords)
+    n, n_dropped, described = design.x.keys.size, design.n_dropped, design.description
     constant, incomplete = (np.flatnonzero(variation == code) for code in (CONSTANT, MISSING))
     stops = policy == "raise" and bool(n_dropped or incomplete.size)
 
@@ -38,6 +41,7 @@ def dry_run(data: Dataset, keywords: dict[str, Any], as_json: bool, warned: Sequ
             "n_incomplete": incomplete.size,
             "needs_nan_policy": stops,
             "x": data.x_name,
+            **design_fields(described),
             "notes": list(data.notes),
             "warnings": list(warned),
             "version": __version__,
@@ -46,8 +50,10 @@ def dry_run(data: Dataset, keywords: dict[str, Any], as_json: bool, warned: Sequ
         return
 
     print(f"n = {count(n, 'observation')}, p = {count(variation.size, 'variable')}.")
+    for line in text.design_used(described, n):
+        print(line)
     if n_dropped:
-        print(f"X is missing for {count(n_dropped, 'more observation')}.")
+        print(f"{text.required(described)} is missing for {count(n_dropped, 'more observation')}.")
     for positions, what in [(constant, "Constant"), (incomplete, "With missing values")]:
         if positions.size:
             number, names = count(positions.size, "variable"), listed(data.names, positions)
@@ -57,11 +63,14 @@ def dry_run(data: Dataset, keywords: dict[str, Any], as_json: bool, warned: Sequ
     print("This was a dry run: nothing was tested or written.")
 
 
-def _survey(data: Dataset, keywords: dict[str, Any]) -> tuple[int, np.ndarray]:
-    """n, and each variable's S or the reason that it has none, from the engine of a real run."""
+def _survey(data: Dataset, keywords: dict[str, Any]) -> tuple[Design, np.ndarray]:
+    """The design, and each variable's S or the reason that it has none, as in a real run."""
     imputing = keywords["nan_policy"] == "impute"
     settings = Settings(seed=keywords["rng"], nan_policy="impute" if imputing else "omit")
     resources = Resources(**{k: v for k, v in keywords.items() if k in Resources.__annotations__})
-    design, source = as_design(data.x, as_source(data.y), settings.nan_policy)
+    inputs = inputs_of(data)
+    design, source = as_design(inputs.pop("x"), inputs.pop("y"), settings.nan_policy, **inputs)
     plan = plan_ranks(design, settings)
-    return plan.n, scan(source, plan, resources, refuse_missing=False).summary.variation
+    if design.adjusted:
+        design_basis(design, plan.order)  # which says why, if the design cannot be tested
+    return design, scan(source, plan, resources, refuse_missing=False).summary.variation

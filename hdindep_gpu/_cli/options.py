@@ -29,7 +29,9 @@ def add_test_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="B",
         help="bootstrap draws (default %(default)s)",
     )
-    test.add_argument("--block-size", type=int, metavar="Q", help="default: the best for n")
+    test.add_argument(
+        "--block-size", type=int, metavar="Q", help="of the bootstrap (default: the best for n)"
+    )
     test.add_argument(
         "--nan-policy",
         choices=get_args(NanPolicy),
@@ -48,7 +50,13 @@ def add_test_arguments(parser: argparse.ArgumentParser) -> None:
     resources.add_argument(
         "--device", default="auto", help="auto (default: a GPU if one works), cpu, cuda or cuda:1"
     )
-    resources.add_argument("--engine", choices=get_args(EngineName), default="auto")
+    resources.add_argument(
+        "--engine",
+        choices=get_args(EngineName),
+        default="auto",
+        help="the device's own kernels (tuned) or the array API code (portable); default: tuned "
+        "where there is one",
+    )
     resources.add_argument("--workers", type=int, metavar="N", help="threads (default: all cores)")
     resources.add_argument(
         "--max-memory", type=_byte_count, metavar="SIZE", help="working memory, such as 500MB"

@@ -7,10 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from .._read import Dataset
 from .._results.table import result_columns
 from .._util.extras import require
 from .destinations import check_destinations
-from .repeat import command_for, settings_of
+from .repeat import command_for
 from .summary import RunSummary
 
 
@@ -21,13 +22,20 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentG
         "--output",
         type=_path,
         metavar="TABLE",
-        help="write a row for each variable, strongest first: .csv, .tsv, .parquet or .xlsx",
+        help="write a row for each variable, strongest first: .csv, .tsv, .parquet or .xlsx; or, "
+        "for an image, a .nii or .nii.gz map",
     )
     group.add_argument(
         "--report",
         type=_path,
         metavar="PAGE",
         help="write one .html page with the decision, plots and a searchable table",
+    )
+    group.add_argument(
+        "--profiles",
+        action="store_true",
+        help="describe each selected variable: its trend, the X of its peak and trough, and the "
+        "share of its variance that X explains",
     )
     group.add_argument("--json", action="store_true", help="print the summary as JSON")
     return group
@@ -37,18 +45,18 @@ def check_outputs(args: argparse.Namespace, inputs: Sequence[Path] = ()) -> None
     """Fail before anything is read, if an output could not be written afterwards."""
     paths = {"-o": args.output, "--report": args.report}
     check_destinations({flag: path for flag, path in paths.items() if path}, inputs)
-    check_table_fits(args, 0)
+    check_table_fits(args)
     if args.report:
         if args.report.suffix.lower() not in (".html", ".htm"):
             raise ValueError(f"--report {args.report}: it is a web page, so end it with .html.")
         require("matplotlib", "plot", "--report")
 
 
-def check_table_fits(args: argparse.Namespace, n_variables: int) -> None:
+def check_table_fits(args: argparse.Namespace, data: Dataset | None = None) -> None:
     if args.output:
         from .._write.table import check_format
 
-        check_format(args.output, n_variables)
+        check_format(args.output, *(() if data is None else (data.y.shape[1], data._image)))
 
 
 @contextmanager
@@ -71,28 +79,14 @@ def deliver(summary: RunSummary, args: argparse.Namespace, warned: Sequence[str]
     if args.output:
         from .._write.table import write_table
 
-        write_table(result_columns(summary.result, args.fdr), args.output)
+        columns = result_columns(summary.result, args.fdr, profiles=summary.profiles)
+        write_table(columns, args.output, summary.data._image)
     if args.report:
-        _write_report(summary, args, warned)
-    print(summary.as_json(warned) if args.json else summary.in_words())
+        from .report import deliver_report
 
-
-def _write_report(summary: RunSummary, args: argparse.Namespace, warned: Sequence[str]) -> None:
-    from .._write.report import Report, write_report
-
-    file = getattr(args, "file", "generated")
-    report = Report(
-        result=summary.result,
-        subject="standard input" if file == "-" else Path(file).name,
-        x_name=summary.x_name,
-        reading=summary.reading(),
-        caveats=summary.caveats(),
-        warnings=warned,
-        settings=settings_of(summary.result, args),
-        command=command_for(summary.result, args),
-        fdr=args.fdr,
-    )
-    write_report(report, args.report)
+        deliver_report(summary, args, warned)
+    command = command_for(summary.result, args)
+    print(summary.as_json(warned, command) if args.json else summary.in_words())
 
 
 def _path(text: str) -> Path:

@@ -5,6 +5,7 @@ import shlex
 from dataclasses import fields
 
 from .._read.options import ReadOptions
+from .._results import text
 from .._results.result import StepdownResult
 from .._version import __version__
 
@@ -15,6 +16,7 @@ def settings_of(result: StepdownResult, args: argparse.Namespace) -> dict[str, o
         "Alpha": result.alpha,
         "Bootstrap draws": result.null_distribution.shape[0] or None,
         "Block size": result.block_size,
+        "Design": " ".join(text.design_used(result._design, result.n)) or None,
         "Missing values": args.nan_policy,
         "Seed": result.seed,
         "Computed on": f"{result.device}, {result.engine} engine",
@@ -29,9 +31,9 @@ def command_for(result: StepdownResult, args: argparse.Namespace) -> str:
     words = ["hdindep", *(("run", args.file) if "file" in given else ("demo",))]
     reading = [field.name for field in fields(ReadOptions) if field.name != "workers"]
     bootstrap = ["n_resamples", "block_size"] if result.block_size else []
-    for name in (*reading, "method", "alpha", *bootstrap, "nan_policy", "fdr", "seed"):
+    for name in (*reading, "method", "alpha", *bootstrap, "nan_policy", "fdr", "profiles", "seed"):
         values = given.get(name)
-        for value in values if isinstance(values, list) else [values]:
+        for value in values if isinstance(values, list | tuple) else [values]:
             words += _flag("--" + name.replace("_", "-"), value)
     return shlex.join(words)
 

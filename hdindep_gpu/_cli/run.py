@@ -2,6 +2,7 @@
 
 import argparse
 
+from .._methods import METHODS
 from .analysis import analyse
 from .cluster import add_scheduler_argument, connection, on_cluster
 from .dry_run import dry_run
@@ -9,13 +10,29 @@ from .options import add_test_arguments, stepdown_keywords
 from .outputs import add_output_arguments, check_outputs, check_table_fits, deliver, noting_warnings
 from .reading import add_reading_arguments, input_paths, read_dataset
 
+_DESCRIPTION = """\
+Find the variables in a file that depend on X.
+The exit status is 0 whatever the test decides, and 2 for bad input."""
+_EXAMPLES = """\
+examples:
+  A time course, with genes in rows and hours in the headers:
+    hdindep run liver.csv --x-header -o results.csv --report report.html
+
+  X and the design from a sample sheet:
+    hdindep run counts.tsv --x-file samples.csv --x dose --method adaptive --strata batch
+
+  Single cells, with the peak of each finding:
+    hdindep run cells.h5ad --x age --method adaptive --average-by donor --profiles"""
+
 
 def add_parser(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser(
         "run",
         help="find the variables in a file that depend on X",
-        description="Find the variables in a file that depend on X. The exit status is 0 whatever "
-        "the test decides, and 2 for bad input.",
+        usage="%(prog)s FILE (--x NAME | --x-header | --x-order) [options]",
+        description=_DESCRIPTION,
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add_reading_arguments(parser)
     add_output_arguments(parser).add_argument(
@@ -30,11 +47,19 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 
 def run(args: argparse.Namespace) -> None:
     keywords = stepdown_keywords(args)
+    _check_method_adjusts(args)
     check_outputs(args, input_paths(args))
     with noting_warnings() as warned, connection(args):
         data = on_cluster(read_dataset(args), args)
-        check_table_fits(args, data.y.shape[1])
+        check_table_fits(args, data)
         if args.dry_run:
             dry_run(data, keywords, args.json, warned)
         else:
             deliver(analyse(data, keywords, args), args, warned)
+
+
+def _check_method_adjusts(args: argparse.Namespace) -> None:
+    flags = [f"--{name}" for name in ("covariates", "strata") if getattr(args, name, None)]
+    if flags and not METHODS[args.method].adjusts:
+        able = " or ".join(name for name, method in METHODS.items() if method.adjusts)
+        raise ValueError(f"{args.method} cannot use {' or '.join(flags)}. Add --method {able}.")

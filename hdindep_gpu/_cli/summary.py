@@ -2,40 +2,48 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
+from .._read import Dataset
 from .._results import text
+from .._results.caveats import selection_range
+from .._results.names import shortened
+from .._results.profiles import Profiles
 from .._results.result import StepdownResult
 from .._results.table import result_columns
 from .._util.arrays import to_host
-from .._util.wording import count, quote
+from .._util.wording import count
 from .._version import __version__
 
-_STRONGEST, _LISTED = 10, 5
+_STRONGEST, _LISTED, _LONGEST_LISTED = 10, 5, 60
 _FIELDS = (
     *("n", "p", "n_tested", "n_dropped", "method", "alpha", "block_size", "seed"),
     *("device", "engine", "statistic", "critical_value", "pvalue", "reject"),
 )
+_DESIGN_FIELDS = ("covariates", "strata", "n_strata", "average_by", "n_measured")
 
 
 @dataclass(frozen=True)
 class RunSummary:
     result: StepdownResult
-    x_name: str
+    data: Dataset
     notes: Sequence[str]  # how the data was understood
-    heavy_ties: Sequence[str]  # which of "X" and "the variables" have them
     fdr: Literal["bh", "by"] | None
+    profiles: Profiles | None
 
     def in_words(self) -> str:
         result = self.result
+        table = text.strongest_variables(result, _STRONGEST, self.profiles)
+        if self.profiles is None and result.reject and text.compares_groups(result):
+            table.append("--profiles adds the group in which each finding is highest and lowest.")
         paragraphs = (
             self.reading(),
-            [text.decision(result), text.global_test(result), *self.caveats()],
-            text.strongest_variables(result, _STRONGEST),
+            [text.decision(result), *self.details(), *result.caveats],
+            table,
             [text.settings(result)],
         )
         return "\n\n".join("\n".join(lines) for lines in paragraphs)
@@ -47,53 +55,61 @@ class RunSummary:
             lines.append(f"Left untested: {listed(self.result.names, untested)}.")
         return lines
 
-    def caveats(self) -> list[str]:
-        error = text.monte_carlo_error(self.result)
-        lines = ["\n".join(error)] if error else []
-        if self.heavy_ties:
-            lines.append(
-                f"There are heavy ties in {' and in '.join(self.heavy_ties)}. They are broken at "
-                "random, so the selection also varies with the seed in a way that no number of "
-                "draws removes. The error rate is not affected."
-            )
+    def details(self) -> list[str]:
+        """Of the decision."""
+        lines = [text.global_test(self.result), *text.looks(self.result)]
         if self.fdr:
             procedure = "Benjamini-" + {"bh": "Hochberg", "by": "Yekutieli"}[self.fdr]
             lines.append(
                 f"At a false discovery rate of {self.result.alpha:g} ({procedure}): "
-                f"{count(self._n_discoveries(), 'variable')}."
+                f"{count(discoveries(self.result, self.fdr).sum(), 'variable')}."
             )
         return lines
 
-    def as_json(self, warned: Sequence[str]) -> str:
-        result = self.result
-        top = result_columns(result, self.fdr, min(_STRONGEST, result.n_tested))
-        rows = zip(*(column.tolist() for column in top.values()), strict=True)
+    def as_json(self, warned: Sequence[str], command: str) -> str:
+        result, fdr = self.result, self.fdr
+        top = result_columns(result, fdr, min(_STRONGEST, result.n_tested), self.profiles)
+        rows = zip(*(_for_json(name, column) for name, column in top.items()), strict=True)
         summary = {name: _finite(getattr(result, name)) for name in _FIELDS} | {
             "n_resamples": result.null_distribution.shape[0],
             "n_rejected": text.n_rejected(result),
-            "n_rejected_range": text.selection_range(result),
-            "heavy_ties": bool(self.heavy_ties),
-            "fdr": self.fdr,
-            "n_discoveries": self._n_discoveries() if self.fdr else None,
-            "strongest": [dict(zip(top, map(_finite, row), strict=True)) for row in rows],
-            "x": self.x_name,
+            "n_rejected_range": selection_range(result),
+            "n_rejected_by_look": None if result.look is None else text.findings_by_look(result),
+            "heavy_ties": bool(result._heavy_ties),
+            "fdr": fdr,
+            "n_discoveries": int(discoveries(result, fdr).sum()) if fdr else None,
+            "strongest": [dict(zip(top, row, strict=True)) for row in rows],
+            "x": self.data.x_name,
+            **design_fields(result._design),
             "notes": list(self.notes),
+            "caveats": result.caveats,
             "warnings": list(warned),
+            "command": command,
             "version": __version__,
         }
         return json.dumps(summary, indent=2, allow_nan=False, default=str)
 
-    def _n_discoveries(self) -> int:
-        assert self.fdr
-        return int(np.sum(to_host(self.result.qvalues(self.fdr)) <= self.result.alpha))
+
+def discoveries(result: StepdownResult, fdr: Literal["bh", "by"]) -> np.ndarray:
+    return to_host(result.qvalues(fdr)) <= result.alpha
+
+
+def design_fields(design: Mapping[str, Any] | None) -> dict[str, Any]:
+    return {name: design[name] for name in _DESIGN_FIELDS} if design else {}
 
 
 def listed(names: np.ndarray | None, positions: np.ndarray) -> str:
     """The first few of these variables, by name or else by position, and how many follow."""
     first = positions[:_LISTED]
-    shown = ", ".join(map(str, first) if names is None else map(quote, names[first]))
-    more = positions.size - first.size
+    words = first.tolist() if names is None else shortened(names[first], _LONGEST_LISTED, "...")
+    shown, more = ", ".join(map(repr, words)), positions.size - first.size
     return f"{shown} and {more:,} more" if more else shown
+
+
+def _for_json(name: str, column: np.ndarray) -> list[Any]:
+    if column.dtype.kind in "mM":
+        return [cell or None for cell in text.cells(name, column)]
+    return [_finite(value) for value in column.tolist()]
 
 
 def _finite(value: Any) -> Any:

@@ -4,10 +4,13 @@ Results are pickled by users and must open in every later release. So they are s
 public names, hold only arrays and built-in types, and any new field needs a default.
 """
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, get_args
 
 import numpy as np
+from array_api_compat import is_array_api_obj
 
 from .._math.multiple_testing import false_discovery_rates
 from .._util.arrays import Array, to_device_of, to_host
@@ -18,7 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-PlotKind: TypeAlias = Literal["all", "bootstrap", "xi", "qq", "strongest"]
+PlotKind: TypeAlias = Literal["all", "bootstrap", "xi", "pvalues", "manhattan", "qq", "strongest"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -26,6 +29,7 @@ class IndependenceResult:
     """The result of `independence_test`.
 
     Arrays are in the namespace of `y` and on its device, or NumPy's if `y` is not an array.
+    Pickling makes them NumPy's, so that the result opens on any machine.
 
     Attributes
     ----------
@@ -38,29 +42,31 @@ class IndependenceResult:
     reject : bool
         Whether some variable was found to depend on X.
     null_distribution : array, shape (B,)
-        The bootstrap draws of the largest statistic. Empty for `holm`.
+        The bootstrap draws of the largest statistic. Empty for `holm` and `adaptive`.
     xi : array, shape (p,)
-        Each variable's ξ; NaN if it was not tested.
+        Each variable's ξ; NaN if it was not tested. It can be negative by chance.
     method : str
         As passed.
     alpha : float
         As passed.
     n : int
-        The number of observations used.
+        The number of observations used, after any averaging.
     p : int
         The number of variables, tested or not.
     n_tested : int
         Variables in the family: all but constant ones and those omitted for missing values.
     n_dropped : int
-        Observations dropped because X was missing.
+        Observations dropped because X, a covariate, a stratum or a label was missing.
     block_size : int or None
-        The bootstrap's q. None for `holm`.
+        The bootstrap's q. None for `holm` and `adaptive`.
     seed : int
         Pass it as `rng` to repeat the run.
     device : str
         Where the pass ran.
     engine : str
         `"tuned"` or `"portable"`.
+    annotations : dict or None
+        Columns that describe the variables; see `annotate`.
     """
 
     statistic: float
@@ -79,6 +85,7 @@ class IndependenceResult:
     seed: int
     device: str
     engine: str
+    annotations: dict[str, np.ndarray] | None = None
     _n_incomplete: int = 0  # untested for missing values; the other untested ones are constant
     _normal_scores: bool = False  # whether statistics are those of p-values, or multiples of ξ
     _heavy_ties: tuple[str, ...] = ()  # which of "X" and "the variables" had many broken at random
@@ -87,28 +94,68 @@ class IndependenceResult:
     # For plots: "x" in order, and the "y", "positions" and "names" of the strongest variables.
     _examples: dict[str, Any] = field(default_factory=dict)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: to_host(value) if is_array_api_obj(value) and value.ndim else value
+            for name, value in vars(self).items()
+        }
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Release 0.1.0 left the scale of the statistic to the method's name.
         vars(self).update({"_normal_scores": state["method"] in ("calibrated", "holm")} | state)
+
+    # Copies would otherwise go by way of `__getstate__`, and leave their device.
+    def __copy__(self) -> Self:
+        return replace(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return replace(self, **copy.deepcopy(vars(self), memo))
 
     def __repr__(self) -> str:
         from .text import describe
 
         return describe(self)
 
-    def plot(self, kind: PlotKind = "all", *, ax: Any = None, x_label: str = "X") -> "Figure":
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """What to keep in mind about this result, each with its cure. Often there is nothing."""
+        from .caveats import caveats_of
+
+        return caveats_of(self)
+
+    def annotate(self, columns: Mapping[str, Any]) -> Self:
+        """A copy whose table, summary and plots carry these columns beside the variables' names.
+
+        Parameters
+        ----------
+        columns : mapping or pandas.DataFrame
+            By name, a value for each variable in the order of `y`, such as `Dataset.annotations`.
+            With `chromosome` and `position`, the result has a Manhattan plot.
+        """
+        added = {str(name): np.asarray(values) for name, values in columns.items()}
+        for name, values in added.items():
+            if values.shape != (self.p,):
+                raise ValueError(
+                    f"The annotation {name!r} must hold one value for each of the {self.p:,} "
+                    f"variables, but its shape is {values.shape}."
+                )
+        return replace(self, annotations=(self.annotations or {}) | added or None)
+
+    def plot(
+        self, kind: PlotKind = "all", *, ax: Any = None, x_label: str | None = None
+    ) -> "Figure":
         """Plot the result with Matplotlib. It needs no data, and is quick for any p.
 
         Parameters
         ----------
-        kind : {"all", "bootstrap", "xi", "qq", "strongest"}
-            Everything in one figure, or one part: the bootstrap distribution with the statistic
-            and critical value (`holm` has none), every variable's ξ with each step's threshold,
-            a QQ plot of the marginal p-values, or the six strongest variables against X.
+        kind : {"all", "bootstrap", "xi", "pvalues", "manhattan", "qq", "strongest"}
+            An overview, or one part: the bootstrap distribution, if there is one; every
+            variable's ξ or p-value, with each step's threshold; the p-values along the genome
+            (see `annotate`); their QQ plot; or the six strongest variables against X.
         ax : matplotlib.axes.Axes, optional
             Where to draw one part. `"strongest"` also takes several, and puts a variable in each.
-        x_label : str
-            What to call X.
+        x_label : str, optional
+            What to call X. By default, its name.
 
         Returns
         -------
@@ -144,7 +191,7 @@ class StepdownResult(IndependenceResult):
     statistics : array, shape (p,)
         Each variable's statistic.
     pvalues : array, shape (p,)
-        Marginal p-values, from the null distribution of ξ.
+        Marginal p-values: those of ξ, or for `adaptive` those of all its looks combined.
     pvalues_adjusted : array, shape (p,)
         The smallest family-wise error rate at which the variable is rejected.
     rejected : array of bool, shape (p,)

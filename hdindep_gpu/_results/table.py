@@ -5,13 +5,19 @@ from typing import Literal
 import numpy as np
 
 from .._util.arrays import to_host
+from .profiles import MEASURES, Profiles, with_gaps
 from .result import StepdownResult
+from .strength import strength_of
+
+_OWN_COLUMNS = (
+    *("xi", "statistic", "pvalue", "pvalue_adjusted", "rejected", "step", "look", "qvalue"),
+    *MEASURES,
+)
 
 
 def strongest_first(result: StepdownResult, count: int | None = None) -> np.ndarray:
     """Positions by descending statistic, in input order among equals, and the untested last."""
-    strength = to_host(result.xi) if result._statistics is None else result._statistics
-    weakness = np.nan_to_num(-strength, nan=np.inf, copy=False)
+    weakness = np.nan_to_num(-strength_of(result), nan=np.inf, copy=False)
     if count is None or count >= result.p:
         return np.argsort(weakness, kind="stable")
     (leading,) = np.nonzero(weakness <= np.partition(weakness, count)[count])
@@ -19,11 +25,14 @@ def strongest_first(result: StepdownResult, count: int | None = None) -> np.ndar
 
 
 def result_columns(
-    result: StepdownResult, fdr: Literal["bh", "by"] | None = None, count: int | None = None
+    result: StepdownResult,
+    fdr: Literal["bh", "by"] | None = None,
+    count: int | None = None,
+    profiles: Profiles | None = None,
 ) -> dict[str, np.ndarray]:
     """The table's columns on the host, for all variables or the strongest `count`."""
     order = strongest_first(result, count)
-    columns = {
+    arrays = {
         "xi": result.xi,
         "statistic": result.statistics,
         "pvalue": result.pvalues,
@@ -32,8 +41,18 @@ def result_columns(
         "step": result.step,
     }
     if result.look is not None:
-        columns["look"] = result.look
+        arrays["look"] = result.look
     if fdr is not None:
-        columns["qvalue"] = result.qvalues(fdr)
-    variable = order if result.names is None else result.names[order]
-    return {"variable": variable} | {name: to_host(v)[order] for name, v in columns.items()}
+        arrays["qvalue"] = result.qvalues(fdr)
+    columns = {name: to_host(values)[order] for name, values in arrays.items()}
+    if profiles is not None:
+        row = np.full(result.p, -1)
+        row[profiles.positions] = np.arange(len(profiles))
+        columns |= {name: with_gaps(getattr(profiles, name), row[order]) for name in MEASURES}
+
+    leading = {"variable": order if result.names is None else result.names[order]}
+    for name, values in (result.annotations or {}).items():
+        while name in leading or name in _OWN_COLUMNS:
+            name += "_input"
+        leading[name] = values[order]
+    return leading | columns

@@ -1,22 +1,29 @@
 """A result in plain words."""
 
-import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
 from .._util.arrays import to_host
 from .._util.wording import count
+from .names import is_missing, shortened
+from .profiles import Profiles
 from .result import IndependenceResult, StepdownResult
+from .strength import ranks_by_xi
 from .table import result_columns
 
-_WIDE_RANGE = 0.1  # as a share of the selection
-_LONGEST_NAME = 40
+_LONGEST_NAME, _LONGEST_ANNOTATION = 50, 24
+_HEADINGS = {"pvalue": "p-value", "pvalue_adjusted": "adjusted", "qvalue": "q-value"}
+_PROBABILITIES = ("pvalue", "pvalue_adjusted", "qvalue")
+_DECIMALS = {"xi": 3, "statistic": 3, "trend": 2, "explained": 2}
 
 
 def describe(result: IndependenceResult) -> str:
-    lines = [decision(result), global_test(result), *data_used(result), settings(result)]
+    lines = [decision(result), global_test(result), *result.caveats]
+    lines += [*data_used(result), settings(result)]
     if isinstance(result, StepdownResult):
-        lines += ["", *strongest_variables(result, 5)]
+        lines += [*looks(result), "", *strongest_variables(result, 5)]
     return "\n".join(lines)
 
 
@@ -37,19 +44,54 @@ def decision(result: IndependenceResult) -> str:
 def global_test(result: IndependenceResult) -> str:
     return (
         f"Largest statistic {result.statistic:.3f}, critical value {result.critical_value:.3f}, "
-        f"p-value {result.pvalue:.3g}."
+        f"p-value {probability(result.pvalue)}."
     )
 
 
 def data_used(result: IndependenceResult) -> list[str]:
     lines = [f"n = {count(result.n, 'observation')}, p = {count(result.p, 'variable')}."]
+    lines += design_used(result._design, result.n)
     if result.n_dropped:
-        lines.append(f"Dropped: {count(result.n_dropped, 'observation')} with missing X.")
+        dropped = count(result.n_dropped, "observation")
+        lines.append(f"Dropped: {dropped} with missing {required(result._design)}.")
     if constant := result.p - result.n_tested - result._n_incomplete:
         lines.append(f"Not tested: {count(constant, 'constant variable')}.")
     if result._n_incomplete:
         lines.append(f"Not tested: {count(result._n_incomplete, 'variable')} with missing values.")
     return lines
+
+
+def design_used(design: Mapping[str, Any] | None, n: int) -> list[str]:
+    """From a `Design.description`."""
+    if design is None:
+        return []
+    lines = []
+    if design["average_by"]:
+        labels = _joined(design["average_by"], "and")
+        lines.append(
+            f"Averaged by {labels}: {count(design['n_measured'], 'observation')} became {n:,}."
+        )
+    if design["covariates"]:
+        kinds = {"number": "a number", "categories": "categories"}
+        taken = [f"{name} (as {kinds[kind]})" for name, kind in design["covariates"].items()]
+        lines.append(f"Adjusted for {_joined(taken, 'and')}.")
+    if design["strata"]:
+        strata = f"{design['n_strata']:,} {'stratum' if design['n_strata'] == 1 else 'strata'}"
+        lines.append(
+            f"Compared within {strata}: {_joined(design['strata'], 'by')} (as categories)."
+        )
+    return lines
+
+
+def required(design: Mapping[str, Any] | None) -> str:
+    """What an observation is dropped for lacking: 'X', or 'X, age or batch'."""
+    parts = ("covariates", "strata", "average_by") if design else ()
+    return _joined(["X", *(name for part in parts if design for name in design[part])], "or")
+
+
+def _joined(words: Sequence[str], last: str) -> str:
+    words = shortened(words, 2 * _LONGEST_NAME, "...")
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} {last} {words[-1]}"
 
 
 def settings(result: IndependenceResult) -> str:
@@ -62,46 +104,94 @@ def settings(result: IndependenceResult) -> str:
     )
 
 
-def selection_range(result: StepdownResult) -> tuple[int, int]:
-    """The numbers selected at the two ends of a 95% interval for an adjusted p-value of α."""
-    n_resamples, alpha = result.null_distribution.shape[0], result.alpha
-    error = 1.96 * math.sqrt(alpha * (1 - alpha) / n_resamples) if n_resamples else 0
-    adjusted = to_host(result.pvalues_adjusted)
-    return int(np.sum(adjusted <= alpha - error)), int(np.sum(adjusted <= alpha + error))
+def compares_groups(result: IndependenceResult) -> bool:
+    """Whether `adaptive` had just one look, at the groups of X. Then ξ says little."""
+    if ranks_by_xi(result):
+        return False
+    unordered = (result._design or {}).get("x_unordered", False)
+    return unordered or len(set(result._examples["x"].tolist())) == 2
 
 
-def monte_carlo_error(result: StepdownResult) -> list[str]:
-    n_resamples = result.null_distribution.shape[0]
-    if n_resamples == 0:
+def look_name(look: int) -> str:
+    return {-1: "", 0: "xi", 1: "trend"}.get(look, f"curve {look}")
+
+
+def findings_by_look(result: StepdownResult) -> dict[int, int]:
+    """How many findings each look decided, from the trend to ξ."""
+    if result.look is None:
+        return {}
+    found, counts = np.unique(to_host(result.look)[to_host(result.rejected)], return_counts=True)
+    return dict(sorted(zip(found.tolist(), counts.tolist(), strict=True), key=lambda k: not k[0]))
+
+
+def looks(result: StepdownResult) -> list[str]:
+    found = [f"{look_name(look)}: {n:,}" for look, n in findings_by_look(result).items()]
+    if not found or compares_groups(result):
         return []
-    low, high = selection_range(result)
-    if low == high:
-        return ["The bootstrap's Monte Carlo error leaves this count as it is (95% range)."]
-    lines = [f"The bootstrap's Monte Carlo error allows {low:,} to {high:,} (95% range)."]
-    if high - low > _WIDE_RANGE * n_rejected(result):
-        lines.append(f"That is wide. More draws narrow it: --n-resamples {10 * n_resamples + 9}")
-    return lines
+    return [f"Findings by look (a higher curve is a finer shape): {'; '.join(found)}."]
 
 
-def strongest_variables(result: StepdownResult, most: int) -> list[str]:
-    top = result_columns(result, count=min(most, result.n_tested))
-    names = [_printable(name) for name in top["variable"]]
-    width = max(len("variable"), *map(len, names))
-    lines = [f"{'variable':<{width}}  {'xi':>6}  {'p-value':>9}  {'adjusted':>9}  rejected"]
-    for name, xi, pvalue, adjusted, rejected in zip(
-        names, top["xi"], top["pvalue"], top["pvalue_adjusted"], top["rejected"], strict=True
-    ):
-        lines.append(
-            f"{name:<{width}}  {xi:6.3f}  {probability(pvalue):>9}  {probability(adjusted):>9}  "
-            f"{'yes' if rejected else 'no'}"
-        )
-    return lines
+def readable_columns(
+    result: StepdownResult,
+    most: int,
+    fdr: Literal["bh", "by"] | None = None,
+    profiles: Profiles | None = None,
+) -> dict[str, np.ndarray]:
+    """The top of the table, without the columns that say nothing about this result."""
+    columns = result_columns(result, fdr, min(most, result.n_tested), profiles)
+    if compares_groups(result):
+        del columns["xi"], columns["look"]
+    if profiles is not None and np.isnan(profiles.trend).all():
+        del columns["trend"]
+    return columns
+
+
+def strongest_variables(
+    result: StepdownResult, most: int, profiles: Profiles | None = None
+) -> list[str]:
+    columns = readable_columns(result, most, profiles=profiles)
+    del columns["step"], columns["statistic"]
+    return aligned(columns)
+
+
+def aligned(columns: Mapping[str, np.ndarray]) -> list[str]:
+    """A small table, as lines."""
+    padded = []
+    for name, values in columns.items():
+        longest = _LONGEST_NAME if name == "variable" else _LONGEST_ANNOTATION
+        texts = shortened([_HEADINGS.get(name, name)], longest, "...")
+        texts += shortened(cells(name, values), longest, "...")
+        pad = str.rjust if is_numeric(name, values) else str.ljust
+        padded.append([pad(one, max(map(len, texts))) for one in texts])
+    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+
+
+def is_numeric(name: str, values: np.ndarray) -> bool:
+    return name not in ("variable", "look") and values.dtype.kind in "iuf"
+
+
+def cells(name: str, values: np.ndarray) -> list[str]:
+    """A column of the table, for people to read."""
+    if values.dtype.kind == "M":
+        return [date.replace("NaT", "") for date in np.datetime_as_string(values, "auto")]
+    if values.dtype.kind == "m" and np.datetime_data(values.dtype)[0] not in "YM":
+        values = values.astype("m8[us]").astype(object)
+    return ["" if is_missing(value) else _cell(name, value) for value in values]
+
+
+def _cell(name: str, value: Any) -> str:
+    if name in _PROBABILITIES:
+        return probability(value)
+    if name in _DECIMALS:
+        return f"{value:.{_DECIMALS[name]}f}"
+    if name == "rejected":
+        return "yes" if value else "no"
+    if name == "look":
+        return look_name(value)
+    if name in ("peak", "trough") and isinstance(value, float | np.floating):
+        return f"{value:.4g}" if -1000 < value < 1000 else f"{value:.12g}"
+    return str(value)
 
 
 def probability(value: float) -> str:
     return f"{value:.3g}" if value >= 1e-300 else "<1e-300"
-
-
-def _printable(name: object) -> str:
-    text = "".join(c if c.isprintable() else " " for c in str(name))
-    return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 3] + "..."

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from html import escape
 from importlib import resources
 from pathlib import Path
@@ -13,19 +14,23 @@ from string import Template
 from typing import Any, Literal
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._results import text
-from .._results.plots.layout import panels_of
+from .._results.names import on_genome
+from .._results.plots.layout import PANELS, overview_of
+from .._results.plots.profiles import Curves, draw_heat_map, heat_map_inches
 from .._results.plots.strongest import Strongest
+from .._results.plots.style import is_adjusted
+from .._results.profiles import MEASURES, Profiles
 from .._results.result import StepdownResult
-from .._results.table import result_columns
 from .._util.atomic import atomic_path
 from .._util.wording import count
 from .._version import __version__
 
-_FEWEST_ROWS, _MOST_ROWS = 1000, 5000
+_FEWEST_ROWS, MOST_ROWS = 1000, 5000
 # Text stays text, so the browser's fonts draw any script. The user's own style could clash.
 _STYLE: list[Any] = ["default", {"svg.fonttype": "none", "svg.hashsalt": "hdindep"}]
 _CAPTIONS = {
@@ -33,6 +38,12 @@ _CAPTIONS = {
     "An observed value beyond the critical value is evidence that something does.",
     "xi": "ξ is near 0 for a variable unrelated to X, and near 1 for a function of X. Each step "
     "sets aside what it found, which can lower the threshold for the rest.",
+    "pvalues": "The higher a variable, the stronger the evidence. Each step sets aside what it "
+    "found, which can lower the threshold for the rest.",
+    "manhattan": "Neighbouring variants are often inherited together, so one cause can raise a "
+    "whole column of them.",
+    "heat map": "Each row is a finding's fitted curve: red where it is high, and blue where it is "
+    "low. A pale row is a curve that explains little.",
     "qq": "Variables unrelated to X follow the diagonal. The band holds if they are also "
     "unrelated to each other; correlated ones stray further.",
 }
@@ -43,6 +54,7 @@ _HEADINGS = {
     "pvalue": "p-value",
     "pvalue_adjusted": "Adjusted p",
     "qvalue": "q-value",
+    **{name: name.capitalize() for name in ("look", *MEASURES)},
 }
 
 
@@ -52,11 +64,13 @@ class Report:
     subject: str  # what was tested, such as the file's name
     x_name: str
     reading: Sequence[str]  # how the data was understood, and what was left out
-    caveats: Sequence[str]
+    details: Sequence[str]  # of the decision
     warnings: Sequence[str]
     settings: Mapping[str, object]
     command: str  # repeats the run
     fdr: Literal["bh", "by"] | None
+    listed: Profiles | None  # for the table
+    drawn: Profiles | None  # of the strongest variables, in that order
 
 
 def write_report(report: Report, path: Path) -> None:
@@ -67,24 +81,27 @@ def write_report(report: Report, path: Path) -> None:
 
 def _page(report: Report) -> str:
     result = report.result
-    n_rows = min(max(_FEWEST_ROWS, text.n_rejected(result)), _MOST_ROWS, result.n_tested)
+    n_rows = min(max(_FEWEST_ROWS, text.n_rejected(result)), MOST_ROWS, result.n_tested)
     words = {
         "subject": report.subject,
         "x_name": report.x_name,
         "outcome": "found" if result.reject else "nothing",
         "decision": text.decision(result),
         "meaning": _meaning(result),
-        "scope": _scope(result, n_rows),
+        "scope": f"{_scope(result, n_rows)} {_legend(report)}",
         "command": report.command,
         "version": __version__,
         "date": f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
     }
     markup = {
-        "details": _each("li", [text.global_test(result), *report.caveats]),
+        "details": _each("li", [*text.design_used(result._design, result.n), *report.details]),
+        "caveats": _each("p", result.caveats, ' class="caveat"'),
         "warnings": _each("p", report.warnings, ' class="warning"'),
         "panels": _panels(result),
-        "strongest": _strongest(result, report.x_name),
-        "table": _table(result, report.fdr, n_rows),
+        "manhattan": _manhattan(result),
+        "strongest": _strongest(report),
+        "heat_map": _heat_map(report),
+        "table": _table(report, n_rows),
         "reading": _each("li", report.reading),
         "settings": "\n".join(
             f"<div>{_each('dt', [name])}{_each('dd', [value])}</div>"
@@ -107,8 +124,9 @@ def _meaning(result: StepdownResult) -> str:
         )
     return (
         f"The test is set to keep the chance of even one false finding to {100 * result.alpha:g}%, "
-        "provided that the observations are independent of each other. A dependence may have any "
-        "shape, and need not mean that X is its cause."
+        "provided that the observations are independent of each other"
+        f"{', given the design' * is_adjusted(result._design)}. A dependence need not mean that X "
+        "is its cause."
     )
 
 
@@ -121,45 +139,111 @@ def _scope(result: StepdownResult, n_rows: int) -> str:
     )
 
 
-def _table(result: StepdownResult, fdr: Literal["bh", "by"] | None, n_rows: int) -> str:
-    columns = result_columns(result, fdr, n_rows)
-    shown = [name for name in _HEADINGS if name in columns]
-    rows = []
-    for row, step in enumerate(columns["step"]):
-        cells = [_cell(name, columns[name][row]) for name in shown]
-        cells.append(f"yes, step {step}" if step else "no")
-        rows.append(('<tr class="found">' if step else "<tr>") + _each("td", cells) + "</tr>\n")
-    head = _each("th", [*(_HEADINGS[name] for name in shown), "Found"], ' scope="col"')
-    return f"<thead><tr>{head}</tr></thead>\n<tbody>\n{''.join(rows)}</tbody>"
+def _legend(report: Report) -> str:
+    """What the table's less usual columns mean."""
+    said = [
+        "A variable is found when its adjusted p-value, which allows for testing them all, is "
+        "at most alpha."
+    ]
+    if text.looks(report.result):
+        said.append(
+            "The look is the shape that gave the p-value: a trend, a curve with up to that many "
+            "half periods, or ξ."
+        )
+    if report.listed is not None:
+        said.append("The trend is the rank correlation with X; the rest describe the fitted curve.")
+    return " ".join(said)
 
 
-def _cell(column: str, value: float) -> str:
-    if column == "variable":
-        return str(value)
-    return f"{value:.3f}" if column in ("xi", "statistic") else text.probability(value)
+def _table(report: Report, n_rows: int) -> str:
+    columns = text.readable_columns(report.result, n_rows, report.fdr, report.listed)
+    steps = columns.pop("step")
+    del columns["rejected"]
+    searched = list(columns)[: 1 + len(report.result.annotations or ())]
+    head, body = [], []
+    for name, values in columns.items():
+        classes = {
+            "number": text.is_numeric(name, values),
+            "name": name in searched,
+            "minor": name not in (*searched, "pvalue_adjusted", "peak"),
+        }
+        marked = f' class="{" ".join(one for one, holds in classes.items() if holds)}"'
+        head.append(_each("th", [_HEADINGS.get(name, name)], f' scope="col"{marked}'))
+        body.append([_each("td", [cell], marked) for cell in text.cells(name, values)])
+    head.append('<th scope="col">Found</th>')
+    body.append([f"<td>yes, step {step}</td>" if step else "<td>no</td>" for step in steps])
+    rows = (
+        ('<tr class="found">' if step else "<tr>") + "".join(cells) + "</tr>\n"
+        for step, *cells in zip(steps, *body, strict=True)
+    )
+    return f"<thead><tr>{''.join(head)}</tr></thead>\n<tbody>\n{''.join(rows)}</tbody>"
 
 
 def _panels(result: StepdownResult) -> str:
-    figures = []
-    for kind, draw in panels_of(result).items():
-        image = _image(draw, result, (4.2, 3.5))
-        figures.append(f"<figure>{image}{_each('figcaption', [_CAPTIONS[kind]])}</figure>")
-    return "\n".join(figures)
+    kinds = overview_of(result)
+    inches = (4.2, 3.5) if len(kinds) > 2 else (6.3, 3.7)
+    return "\n".join(
+        _figure(partial(PANELS[k], result=result), inches, _CAPTIONS[k]) for k in kinds
+    )
 
 
-def _strongest(result: StepdownResult, x_name: str) -> str:
-    strongest = Strongest(result, x_name if x_name == "X" else f"X: {x_name}", spell=str)
-    images = (_image(strongest.draw, j, (4.2, 2.7)) for j in range(len(strongest)))
-    return "\n".join(f"<figure>{image}</figure>" for image in images)
+def _manhattan(result: StepdownResult) -> str:
+    if not on_genome(result.annotations):
+        return ""
+    draw = partial(PANELS["manhattan"], result=result)
+    return _figure(draw, (12, 3.8), _CAPTIONS["manhattan"], "wide")
 
 
-def _image(draw: Callable[[Axes, Any], None], what: object, inches: tuple[float, float]) -> str:
+def _strongest(report: Report) -> str:
+    strongest = Strongest(report.result, report.x_name, spell=str)
+    curves = None if report.drawn is None else Curves(report.drawn, report.x_name, spell=str)
+
+    def draw(ax: Axes, index: int) -> None:
+        if curves is None:
+            return strongest.draw(ax, index)
+        colour, name, remarks = strongest.caption(index)
+        return curves.draw(ax, index, colour, name, remarks)
+
+    return "\n".join(_figure(partial(draw, index=j), (4.2, 2.7)) for j in range(len(strongest)))
+
+
+def _heat_map(report: Report) -> str:
+    profiles, found = report.drawn, text.n_rejected(report.result)
+    if profiles is None:
+        return ""
+    rows = np.flatnonzero(~np.isnan(profiles.explained[:found]))
+    rows = rows[rows % profiles._thinning == 0]
+    if rows.size < 2:
+        return ""
+    draw = partial(
+        draw_heat_map,
+        profiles=profiles,
+        rows=rows,
+        x_label=report.x_name,
+        spell=str,
+        annotations=report.result.annotations,
+    )
+    caption = _CAPTIONS["heat map"]
+    if len(profiles) < found:
+        caption += f" These are the strongest {len(profiles):,} of the {found:,} findings."
+    figure = _figure(draw, (12, heat_map_inches(rows.size)[1]), caption, "wide")
+    return f"<h2>Where the findings peak</h2>\n{figure}"
+
+
+def _figure(
+    draw: Callable[[Axes], None], inches: tuple[float, float], caption: str = "", kind: str = ""
+) -> str:
+    below = _each("figcaption", [caption] if caption else [])
+    return f'<figure class="{kind}"><div>{_image(draw, inches)}</div>{below}</figure>'
+
+
+def _image(draw: Callable[[Axes], None], inches: tuple[float, float]) -> str:
     """Each plot is an image of its own, so that they stack on a narrow screen."""
     svg = io.BytesIO()
     with matplotlib.style.context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure(inches, layout="constrained")
-        draw(ax := figure.subplots(), what)
+        draw(ax := figure.subplots())
         figure.savefig(svg, format="svg", dpi=200, metadata={"Date": None})
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
     return f'<img alt="{escape(ax.get_title("left"))}" src="{source}">'

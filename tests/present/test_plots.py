@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hdindep_gpu as hd
-from hdindep_gpu._results.plots.thresholds import steps_of, xi_thresholds
+from hdindep_gpu._results.strength import steps_of, thresholds_of
 from hdindep_gpu._util.arrays import to_host
 from tests.helpers import graded_signals
 
@@ -77,7 +77,7 @@ def test_thresholds_separate_the_steps(method, n):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "bmb2 over-rejects")
         result = hd.stepdown(x, y, method=method, rng=0)
-    thresholds = xi_thresholds(result)
+    thresholds = thresholds_of(result)
     assert thresholds.size == result.critical_values.size > 1
     assert_array_equal(steps_of(result.xi, thresholds), result.step)
 
@@ -98,7 +98,7 @@ def test_the_xi_plot(result):
     ax = drawn(result, "xi")
     position, xi = points(ax).T
     assert_array_equal(xi, result.xi[position.astype(int)])
-    assert [line.get_ydata()[0] for line in ax.lines[3:]] == xi_thresholds(result).tolist()
+    assert [line.get_ydata()[0] for line in ax.lines[3:]] == thresholds_of(result).tolist()
     assert f"{np.sum(result.step == 1)} found in step 1" in legend(ax)
     assert f"{np.sum(result.step > 1)} found later" in legend(ax)
 

@@ -95,7 +95,7 @@ def test_the_table_grows_with_the_findings(n_found, n_rows, hdindep, data_file, 
         values[:n_found] = values[0]
 
     monkeypatch.setattr(report, "_FEWEST_ROWS", 3)
-    monkeypatch.setattr(report, "_MOST_ROWS", 5)
+    monkeypatch.setattr(report, "MOST_ROWS", 5)
     monkeypatch.setattr(report, "_image", lambda *_: "")
     data_file(list("abcdefgh"), edit=copy_the_signal)
     hdindep(*RUN, "--seed", 0)

@@ -1,6 +1,7 @@
 """The look that the plots share, and users' text made safe to draw."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
 
 import matplotlib as mpl
 from matplotlib import font_manager
@@ -8,8 +9,21 @@ from matplotlib.axes import Axes
 
 # Told apart with any colour vision, and in greyscale.
 FOUND, FOUND_LATER, NOT_FOUND, THRESHOLD = "#1d5fa7", "#e8972e", "#a3acb8", "#b5332e"
+NOT_FOUND_DARK = "#7d8794"
 
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}  # `$` is no formula in a name
+LARGEST = 1e150  # Matplotlib's ticks overflow well before float64 does
+LONGEST_TITLE = 25
+
+Spell: TypeAlias = Callable[[str], str]  # turns users' text into what the fonts can show
+
+
+def x_name(design: Mapping[str, Any] | None, given: str | None) -> str:
+    return given if given is not None else (design or {}).get("x") or "X"
+
+
+def is_adjusted(design: Mapping[str, Any] | None) -> bool:
+    return bool(design and (design["covariates"] or design["strata"]))
 
 
 def finish(ax: Axes, title: str, x_label: str, y_label: str) -> None:
@@ -22,6 +36,8 @@ def finish(ax: Axes, title: str, x_label: str, y_label: str) -> None:
 
 def add_legend(ax: Axes, columns: int = 1) -> None:
     """At the top, in room made for it, since the data may fill any corner."""
+    if not ax.get_legend_handles_labels()[0]:
+        return
     legend = ax.legend(
         loc="upper left",
         ncols=columns,
@@ -52,10 +68,3 @@ def in_available_glyphs(text: str) -> str:
     return "".join(
         c if any(font.get_char_index(ord(c)) for font in fonts) else ascii(c)[1:-1] for c in text
     )
-
-
-def shortened(label: object, longest: int) -> str:
-    """One line. The middle goes, because long ids differ at either end."""
-    text = "".join(c if c.isprintable() else " " for c in str(label))
-    half = (longest - 1) // 2
-    return text if len(text) <= longest else f"{text[:half]}…{text[-half:]}"

@@ -1,0 +1,46 @@
+"""`--report`: gathering what the page shows."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from .._math.summary import EXAMPLES
+from .._results import text
+from .._results.profiles import Profiles
+from .._results.table import strongest_first
+from .._write.report import MOST_ROWS, Report, write_report
+from .analysis import profiles_of
+from .repeat import command_for, settings_of
+from .summary import RunSummary
+
+_MOST_VALUES_READ_AGAIN = 2**25  # a few seconds' work
+_X_LABELS = {"header": "value in the sample's header", "order": "order of the samples"}
+
+
+def deliver_report(summary: RunSummary, args: argparse.Namespace, warned: Sequence[str]) -> None:
+    file, x_name = getattr(args, "file", "generated"), summary.data.x_name
+    report = Report(
+        result=summary.result,
+        subject="standard input" if file == "-" else Path(file).name,
+        x_name=x_name if getattr(args, "x", None) else _X_LABELS.get(x_name, x_name),
+        reading=summary.reading(),
+        details=summary.details(),
+        warnings=warned,
+        settings=settings_of(summary.result, args),
+        command=command_for(summary.result, args),
+        fdr=args.fdr,
+        listed=summary.profiles,
+        drawn=_drawn(summary, args),
+    )
+    write_report(report, args.report)
+
+
+def _drawn(summary: RunSummary, args: argparse.Namespace) -> Profiles | None:
+    """The profiles of the strongest findings, and of the strongest few whether found or not."""
+    result = summary.result
+    most = min(text.n_rejected(result), MOST_ROWS, _MOST_VALUES_READ_AGAIN // len(summary.data.x))
+    positions = strongest_first(result, min(max(most, EXAMPLES), result.n_tested))
+    try:
+        return profiles_of(summary.data, positions, args)
+    except ValueError:  # ξ takes an X that has no curve, such as a label for each observation
+        return None

@@ -1,0 +1,45 @@
+"""One variable against X, on its own scale."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from .style import LARGEST, dots, finish
+from .x_axis import XAxis
+
+
+class Scatter:
+    def __init__(self, axis: XAxis, level: np.ndarray, n: int, y_label: str) -> None:
+        """`level` is that of each plotted observation, of n in all."""
+        self.axis, self._x, self._y_label = axis, axis.spread(level), y_label
+        self._x_label = axis.label + f"\n{level.size:,} of {n:,} observations" * (level.size < n)
+
+    def draw(self, ax: Axes, y: np.ndarray, colour: str, name: str, remarks: Sequence[str]) -> None:
+        x = self._x
+        style = dots(colour, float(np.interp(x.size, [50, 1000], [4.5, 2.2])))
+        style["alpha"] = 0.85
+        placed = ~np.isnan(x) & ~np.isnan(y)
+        finite = placed & (np.abs(y) <= LARGEST)
+        ax.plot(x[finite], y[finite], **style)
+        style.update(markersize=6, clip_on=False, transform=ax.get_xaxis_transform())
+        for edge, marker, beyond in [(0, "v", y < -LARGEST), (1, "^", y > LARGEST)]:
+            if (at := x[placed & beyond]).size:
+                style["marker"] = marker
+                ax.plot(at, [edge] * at.size, **style)
+
+        if not placed.all():
+            remarks = [*remarks, f"{np.count_nonzero(~placed):,} not shown"]
+        finish(ax, f"{name}\n{', '.join(remarks)}", self._x_label, self._y_label)
+        self.axis.mark(ax)
+        ax.yaxis.set_major_locator(MaxNLocator(4))
+        # Matplotlib would write an offset such as 1e6 over the title.
+        ax.yaxis.set_major_formatter(lambda value, _: _tick(value, ax.get_ylim()))
+
+
+def _tick(value: float, limits: tuple[float, float]) -> str:
+    """With the digits that it takes to tell neighbouring ticks apart."""
+    span = abs(limits[1] - limits[0])
+    digits = 7 + int(np.log10(max(1, abs(value) / span)))
+    return f"{value if abs(value) > 1e-9 * span else 0:,.{digits}g}".replace("-", "−")
