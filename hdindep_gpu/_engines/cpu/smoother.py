@@ -7,7 +7,7 @@ import numpy as np
 from ..._math.plan import Plan
 from ..._math.smooth.basis import fitted
 from ..._math.smooth.scores import Projected
-from ..._math.smooth.sparse import _packed
+from ..._math.smooth.sparse import packed
 from ..._util.arrays import Array, to_host
 from .correction import CompiledCorrection
 from .grouping import Grouper
@@ -57,7 +57,7 @@ class CpuSmoother(CompiledCorrection):
         whole = Projected(*scored, scores @ self.single_columns, lambda j: scores[j].toarray())
         width = basis.n if basis.adjusted else min(basis.n, entries.key.shape[1] + 1)
         return self._refined(whole)._replace(
-            scores_of=lambda j: _packed(scores[j], width), width=width
+            scores_of=lambda j: packed(scores[j], width), width=width
         )
 
     def _refined(self, projected: Projected) -> Projected:

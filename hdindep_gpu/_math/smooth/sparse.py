@@ -81,12 +81,12 @@ def project_sparse(tile: Any, basis: Basis, places: np.ndarray, columns: np.ndar
         tied_share=by_variable(zeros * (zeros - 1.0), size * (size - 1.0)) / (n * (n - 1)),
         squares=by_variable(zeros * zero_score**2, size * score**2),
         projections=scores @ columns,
-        scores_of=lambda rows: _packed(scores[rows], width),
+        scores_of=lambda rows: packed(scores[rows], width),
         width=width,
     )
 
 
-def _packed(rows: Any, width: int) -> np.ndarray:
+def packed(rows: Any, width: int) -> np.ndarray:
     """Dense rows. If they are narrower than the matrix, their entries come first."""
     if width == rows.shape[1]:
         return rows.toarray()
