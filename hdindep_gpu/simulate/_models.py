@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-from array_api_compat import array_namespace, is_dask_namespace
+from array_api_compat import array_namespace, is_cupy_namespace, is_dask_namespace
 from numpy.typing import DTypeLike, NDArray
 
 MODELS = {
@@ -59,7 +59,7 @@ def draw_model(
         default. The numbers are drawn on the host. With Dask, `y` is drawn lazily, a chunk at a
         time, and `x` is a NumPy array.
     device : optional
-        A device of `xp`.
+        A device of `xp`. With CuPy, also a name such as "cuda:1".
 
     Returns
     -------
@@ -201,7 +201,24 @@ def _deliver(
         if device not in (None, "cpu"):
             raise ValueError("Dask chunks are drawn on the host: leave device unset.")
         return x, _lazy(recipe, p).T
+    if is_cupy_namespace(xp):
+        device = _cupy_device(device)
     return xp.asarray(x, device=device), xp.asarray(recipe.draw(range(p)), device=device).T
+
+
+def _cupy_device(device: Any) -> Any:
+    """CuPy knows its devices by number, and the rest of this package by name."""
+    import cupy
+
+    if isinstance(device, cupy.cuda.Device):
+        device = device.id
+    if device is None or str(device) == "cuda":
+        return cupy.cuda.Device()
+    names = [f"cuda:{index}" for index in range(cupy.cuda.runtime.getDeviceCount())]
+    name = f"cuda:{device}" if isinstance(device, numbers.Integral) else str(device)
+    if name not in names:
+        raise ValueError(f"With CuPy, device must be one of {', '.join(names)}, not {device!r}.")
+    return cupy.cuda.Device(names.index(name))
 
 
 def _lazy(recipe: _Recipe, p: int) -> Any:

@@ -67,6 +67,22 @@ def test_the_sample_lands_on_the_device():
     assert x.device == y.device == xp.Device("device1")
 
 
+@pytest.mark.parametrize(("device", "index"), [(None, 0), ("cuda", 0), ("cuda:1", 1), (1, 1)])
+def test_the_sample_lands_on_the_named_gpu(on_host, cupy, device, index):
+    for draw, options in (draw_model, {"model": 3, "rho": 1}), (draw_copula, {"gamma": 1}):
+        expected = draw(n=5, p=3, rng=0, **options)
+        for named in device, cupy.cuda.Device(index):
+            drawn = draw(n=5, p=3, rng=0, xp=cupy, device=named, **options)
+            assert [array.device.id for array in drawn] == [index, index]
+            np.testing.assert_equal([array.get() for array in drawn], list(expected))
+
+
+@pytest.mark.parametrize("device", ["cpu", "cuda:99", "gpu", -1])
+def test_a_device_that_cupy_lacks_is_refused(cupy, device):
+    with pytest.raises(ValueError, match="device must be one of cuda:0"):
+        draw_model(1, 5, 3, rho=1, xp=cupy, device=device)
+
+
 def test_dask_draws_nothing_until_asked():
     _, y = draw_model(1, 500, 20_000_000, rho=1, rng=0, xp=pytest.importorskip("dask.array"))
     assert y.shape == (500, 20_000_000)
