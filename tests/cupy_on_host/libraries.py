@@ -4,7 +4,6 @@ import ctypes
 import sys
 from collections.abc import Sequence
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 from cupy_backends.cuda.api import runtime as cuda
@@ -98,11 +97,11 @@ def _need_scratch(values: np.ndarray, payload_bytes: int) -> None:
     cupy.cuda.alloc(values.size * (values.itemsize + payload_bytes + 8 * (values.ndim > 1)))
 
 
-def _array(address: int, shape: Sequence[int], dtype: DTypeLike) -> Any:
+def _array(address: int, shape: Sequence[int], dtype: DTypeLike) -> np.ndarray:
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     if size and {memory.owner_of(address + at) for at in (0, size - 1)} != {runtime.getDevice()}:
         raise RuntimeError("A library routine was given memory that is not on the current device.")
-    return np.frombuffer((ctypes.c_char * size).from_address(address), dtype).reshape(shape)
+    return np.ndarray(shape, dtype, memoryview((ctypes.c_char * size).from_address(address)))
 
 
 def _record(name: str, shape: Sequence[int], nbytes: int) -> None:

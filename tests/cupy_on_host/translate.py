@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 from . import ptx
-from .instructions import Instruction, identifier, operand
+from .instructions import identifier, operand, to_c
 
 _LEADING = re.compile(rf"\s*(?:([{{}}])|({ptx.NAME})\s*:(?!:))")  # a brace, or a label
 _INSTRUCTION = re.compile(rf"(?:@(!?{ptx.NAME})\s+)?([\w.:]+)\s*(.*)", re.DOTALL)
@@ -86,9 +86,11 @@ def _statement(opcode: str, operands: str, jump_tables: dict[str, str]) -> str:
             return "return;"
         case "exit":
             return "exit_thread();"
+        case "trap":
+            return 'fail("it trapped");'
         case "call":
             callee = names.pop(1 if operands.startswith("(") else 0)
             if callee == "__assertfail":
                 return 'fail("an assertion failed");'
             return f"{identifier(callee)}((u64[]){{{', '.join(map(identifier, names))}}});"
-    return Instruction(opcode, operands).to_c()
+    return to_c(opcode, operands)
