@@ -75,7 +75,10 @@ def profiles(
     codes = design.x.factor()._replace(values=design.x.codes[kept])
     adjusting = [one._replace(values=one.values[kept]) for one in design.covariates.values()]
     grid = grid_for(codes)
-    fitter = CurveFitter(codes, design.stratum[kept], adjusting, grid)
+    first = np.unique(design.x.codes, return_index=True)[1]
+    fitter = CurveFitter(
+        codes, design.x.factor().values[first], design.stratum[kept], adjusting, grid
+    )
 
     points = plotted_observations(np.argsort(codes.values, kind="stable"))
     thinning = max(1, -(-positions.size * (points.size + grid.size) // _MOST_DRAWN_VALUES))
@@ -97,7 +100,7 @@ def profiles(
         fits.append(fit._replace(curves=fit.curves[drawn], adjusted=fit.adjusted[drawn][:, points]))
     trend, explained, peak, trough, curves, adjusted = map(np.concatenate, zip(*fits, strict=True))
 
-    levels = design.x.at(np.unique(design.x.codes, return_index=True)[1]).values
+    levels = design.x.at(first).values
     shown = np.union1d(grid, codes.values[points])
     return Profiles(
         positions=positions,

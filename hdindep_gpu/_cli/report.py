@@ -14,15 +14,17 @@ from .repeat import command_for, settings_of
 from .summary import RunSummary
 
 _MOST_VALUES_READ_AGAIN = 2**25  # a few seconds' work
-_X_LABELS = {"header": "value in the sample's header", "order": "order of the samples"}
+_UNNAMED = {"header": "from the headers", "order": "the samples' order"}
 
 
 def deliver_report(summary: RunSummary, args: argparse.Namespace, warned: Sequence[str]) -> None:
     file, x_name = getattr(args, "file", "generated"), summary.data.x_name
+    source = None if getattr(args, "x", None) else _UNNAMED.get(x_name)
     report = Report(
         result=summary.result,
         subject="standard input" if file == "-" else Path(file).name,
-        x_name=x_name if getattr(args, "x", None) else _X_LABELS.get(x_name, x_name),
+        x_name=source or x_name,
+        x_label=f"X ({source})" if source else x_name,
         reading=summary.reading(),
         details=summary.details(),
         warnings=warned,

@@ -18,7 +18,7 @@ from .smooth.basis import Factor, fitted, nuisance_columns, rank_fractions
 
 _MOST_GROUPS = 5  # values of an ordered X that get their own means, if they are replicated
 _MOST_COSINES, _LARGEST_BASIS = 128, 2**23
-_GRID_SIZE = 256
+_GRID_SIZE, _KNOTS = 256, 5
 _REFERENCE_FREQUENCY = 16  # its roughness counts as 1, which keeps the eigenproblem well scaled
 _NEGLIGIBLE = 1e-9
 _PRIOR_SIZES, _PRIOR_WIDTHS = np.geomspace(0.1, 1e7, 17), np.geomspace(0.5, 128, 17)
@@ -26,6 +26,8 @@ _PRIOR_SIZES, _PRIOR_WIDTHS = np.geomspace(0.1, 1e7, 17), np.geomspace(0.5, 128,
 # between these multiples of the noise's variance.
 _RIPPLE_SHARE, _RIPPLE_LIMITS = 0.004, (0.5, 6)
 _END_ERRORS = 1.5  # standard errors, by which an end must pass a summit inside the range
+# The log likelihood that a degree of freedom costs, and what each unit of excess kurtosis adds.
+_PRICE, _PRICE_OF_KURTOSIS, _MOST_KURTOSIS = 0.05, 0.1, 10
 _FENCE = 3  # interquartile ranges beyond the quartiles: Tukey's "far out"
 _CLEARLY_BETTER = 1.25
 
@@ -58,10 +60,15 @@ def unfitted(count: int, grid: int, n: int) -> Fit:
 
 class CurveFitter:
     def __init__(
-        self, x: Factor, stratum: np.ndarray, covariates: Sequence[Factor], grid: np.ndarray
+        self,
+        x: Factor,
+        scale: np.ndarray,
+        stratum: np.ndarray,
+        covariates: Sequence[Factor],
+        grid: np.ndarray,
     ) -> None:
-        """`x` and `grid` hold codes in X's order, and `stratum` ascends."""
-        self._x, self._covariates, self._grid = x, covariates, grid
+        """`x` and `grid` hold codes, `scale` the number for each code, and `stratum` ascends."""
+        self._x, self._scale, self._covariates, self._grid = x, scale, covariates, grid
         _, self._stratum, sizes = np.unique(stratum, return_inverse=True, return_counts=True)
         self._edges = np.append(0, np.cumsum(sizes))
         self._nuisance = nuisance_columns(covariates, self._edges)
@@ -106,7 +113,7 @@ class CurveFitter:
         x, *covariates = (
             f._replace(values=f.values[present]) for f in (self._x, *self._covariates)
         )
-        return CurveFitter(x, self._stratum[present], covariates, self._grid)
+        return CurveFitter(x, self._scale, self._stratum[present], covariates, self._grid)
 
     def _shapes(self, level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(levels, K) functions of X, and the (K,) integrals of their squared curvature."""
@@ -114,6 +121,7 @@ class CurveFitter:
             return np.eye(self._levels.size), np.ones(self._levels.size)
         u = np.empty(self._levels.size)
         u[level] = rank_fractions(level)
+        u = _evened(u, self._scale[self._levels], level.size)
         most = min(_MOST_COSINES, max(32, _LARGEST_BASIS // level.size))
         k = np.arange(1, 1 + min(most, u.size - 2, 2 * self._free // 3))
         shapes = np.column_stack((u, np.cos(np.pi * k * u[:, None])))
@@ -137,14 +145,16 @@ class CurveFitter:
 
         mean = standard.mean(axis=1, keepdims=True)
         curves, peak, trough = self._on_grid(coefficients, *spread)
-        adjusted = values
-        if self._edges.size > 2 or self._covariates:
+        curves, adjusted = curves + mean, values
+        if self._edges.size == 2 and not self._covariates:
+            curves = np.clip(curves, -1, 1)  # no count is negative
+        else:
             rest = standard - (coefficients @ self._functions.T)[:, self._level]
             adjusted = values - scale * (fitted(rest, self._edges, self._nuisance) - mean)
         flat = np.isnan(explained)
         curves[flat], peak[flat], trough[flat] = np.nan, -1, -1
         trend = np.where(flat, np.nan, self._trend(values))
-        return Fit(trend, explained, peak, trough, centre + scale * (curves + mean), adjusted)
+        return Fit(trend, explained, peak, trough, centre + scale * curves, adjusted)
 
     def _smooth(self, values: np.ndarray) -> tuple[np.ndarray, ...]:
         """The (variables, K) coefficients, the share explained, the variance of the noise, and
@@ -154,12 +164,18 @@ class CurveFitter:
         varies = total > _NEGLIGIBLE**2 * np.vecdot(values, values)
         total = np.where(varies, total, 1)
         shares = coefficients**2 / total[:, None]
-        kept = np.ones_like(shares) if self._grouped else self._shrinkage(shares)
+        kept = np.ones_like(shares)
+        if not self._grouped:
+            # Noise that sits in a few observations, as in sparse counts, passes for fine detail.
+            kept = self._shrinkage(shares, np.zeros(len(shares)))
+            excess = _excess_kurtosis(left - (coefficients * kept) @ self._directions.T)
+            price = _PRICE + _PRICE_OF_KURTOSIS * np.clip(excess, 0, _MOST_KURTOSIS)
+            kept = self._shrinkage(shares, price)
         explained = np.clip(np.vecdot(shares, kept * (2 - kept)), 0, 1)
         noise = total * (1 - explained) / np.maximum(self._free - kept.sum(axis=1), 1)
         return coefficients * kept, np.where(varies, explained, np.nan), noise, kept
 
-    def _shrinkage(self, shares: np.ndarray) -> np.ndarray:
+    def _shrinkage(self, shares: np.ndarray, price: np.ndarray) -> np.ndarray:
         """How much of each coefficient to keep, given each one's share of the variance."""
         fading = (1 + (self._frequencies / _PRIOR_WIDTHS[:, None]) ** 4) ** -2
         prior = np.multiply.outer(_PRIOR_SIZES, fading).reshape(-1, self._frequencies.size)
@@ -169,6 +185,7 @@ class CurveFitter:
         evidence = (
             -(np.log1p(prior[:, 1:]).sum(axis=1) + (self._free - 1) * np.log(unexplained)) / 2
         )
+        evidence -= price[:, None] * kept.sum(axis=1)
         weights = np.exp(evidence - evidence.max(axis=1, keepdims=True))
         return weights @ kept / weights.sum(axis=1, keepdims=True)
 
@@ -222,6 +239,17 @@ class CurveFitter:
         return values - fitted(values, self._edges, self._nuisance)
 
 
+def _evened(u: np.ndarray, x: np.ndarray, n: int) -> np.ndarray:
+    """The rank fractions of X's values without their chance steps, which would kink a curve."""
+    from scipy.interpolate import PchipInterpolator
+
+    place = _standardised(x[None])[0][0]
+    knots = np.unique(np.searchsorted(u, np.linspace(u[0], u[-1], _KNOTS)))
+    if not np.isfinite(x).all() or np.diff(place[knots]).min() < _NEGLIGIBLE:
+        return u
+    return np.clip(PchipInterpolator(place[knots], u[knots])(place), u - n**-0.5, u + n**-0.5)
+
+
 def _smoothest_first(gram: np.ndarray, roughness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The weights that make the shapes orthonormal, and each result's half periods along X."""
     from scipy import linalg
@@ -241,6 +269,11 @@ def _standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
     low, high = np.where(low <= high, [low, high], 0)
     centre, scale = low / 2 + high / 2, np.where(low < high, high / 2 - low / 2, 1)
     return np.clip((values - centre) / scale, -1, 1), centre, scale
+
+
+def _excess_kurtosis(residuals: np.ndarray) -> np.ndarray:
+    squares = residuals**2
+    return np.mean(squares**2, axis=1) / np.maximum(squares.mean(axis=1) ** 2, 1e-300) - 3
 
 
 def _nearest_monotone(curves: np.ndarray, rising: np.ndarray) -> np.ndarray:

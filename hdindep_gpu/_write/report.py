@@ -31,6 +31,7 @@ from .._util.wording import count
 from .._version import __version__
 
 _FEWEST_ROWS, MOST_ROWS = 1000, 5000
+_LONGEST_UNWRAPPED = 20
 # Text stays text, so the browser's fonts draw any script. The user's own style could clash.
 _STYLE: list[Any] = ["default", {"svg.fonttype": "none", "svg.hashsalt": "hdindep"}]
 _CAPTIONS = {
@@ -63,6 +64,7 @@ class Report:
     result: StepdownResult
     subject: str  # what was tested, such as the file's name
     x_name: str
+    x_label: str  # for axes
     reading: Sequence[str]  # how the data was understood, and what was left out
     details: Sequence[str]  # of the decision
     warnings: Sequence[str]
@@ -159,17 +161,21 @@ def _table(report: Report, n_rows: int) -> str:
     columns = text.readable_columns(report.result, n_rows, report.fdr, report.listed)
     steps = columns.pop("step")
     del columns["rejected"]
+    if "look" in columns and report.listed is not None:
+        del columns["statistic"]  # which only restates the p-value, and there is no room
     searched = list(columns)[: 1 + len(report.result.annotations or ())]
     head, body = [], []
     for name, values in columns.items():
+        cells = text.cells(name, values)
         classes = {
             "number": text.is_numeric(name, values),
             "name": name in searched,
+            "long": max(map(len, cells)) > _LONGEST_UNWRAPPED,
             "minor": name not in (*searched, "pvalue_adjusted", "peak"),
         }
         marked = f' class="{" ".join(one for one, holds in classes.items() if holds)}"'
         head.append(_each("th", [_HEADINGS.get(name, name)], f' scope="col"{marked}'))
-        body.append([_each("td", [cell], marked) for cell in text.cells(name, values)])
+        body.append([_each("td", [cell], marked) for cell in cells])
     head.append('<th scope="col">Found</th>')
     body.append([f"<td>yes, step {step}</td>" if step else "<td>no</td>" for step in steps])
     rows = (
@@ -195,8 +201,8 @@ def _manhattan(result: StepdownResult) -> str:
 
 
 def _strongest(report: Report) -> str:
-    strongest = Strongest(report.result, report.x_name, spell=str)
-    curves = None if report.drawn is None else Curves(report.drawn, report.x_name, spell=str)
+    strongest = Strongest(report.result, report.x_label, spell=str)
+    curves = None if report.drawn is None else Curves(report.drawn, report.x_label, spell=str)
 
     def draw(ax: Axes, index: int) -> None:
         if curves is None:
@@ -219,7 +225,7 @@ def _heat_map(report: Report) -> str:
         draw_heat_map,
         profiles=profiles,
         rows=rows,
-        x_label=report.x_name,
+        x_label=report.x_label,
         spell=str,
         annotations=report.result.annotations,
     )

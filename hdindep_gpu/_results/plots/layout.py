@@ -1,7 +1,6 @@
 """`result.plot()`: the plots, arranged in a figure."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,7 +14,10 @@ from ..strength import ranks_by_xi
 from .panels import draw_bootstrap, draw_manhattan, draw_pvalues, draw_qq, draw_xi
 from .strongest import Strongest
 
-Panel = Callable[[Axes, IndependenceResult], None]
+
+class Panel(Protocol):
+    def __call__(self, ax: Axes, result: IndependenceResult) -> None: ...
+
 
 PANELS: dict[str, Panel] = {
     "bootstrap": draw_bootstrap,

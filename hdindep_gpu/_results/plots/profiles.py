@@ -57,7 +57,7 @@ def plot(profiles: Profiles, variables: Any, kind: str, ax: Any, x_label: str | 
     else:
         axes, curves = axes or new_grid(rows.size), Curves(profiles, x_label)
         for one, row, name in zip(
-            axes, rows, _labels(profiles, rows, None, LONGEST_TITLE), strict=False
+            axes, rows.tolist(), _labels(profiles, rows, None, LONGEST_TITLE), strict=False
         ):
             curves.draw(one, row, FOUND, in_available_glyphs(name), curves.remarks(row))
     return axes[0].figure.figure
