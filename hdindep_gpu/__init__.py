@@ -1,5 +1,8 @@
 """Which of millions of variables depend on X? Chatterjee's ξ with family-wise error control."""
 
+from ._util import address_space as _address_space  # noqa: F401 (it must precede NumPy)
+
+# isort: split
 from ._api import independence_test, stepdown, xi
 from ._math.blocks import optimal_block_size
 from ._math.pvalue import xi_pvalue

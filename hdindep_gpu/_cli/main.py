@@ -26,8 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the terminal's code
     try:
-        if address_space.cap() < address_space.LEAST:
-            raise MemoryError("There is no room for the libraries that hdindep needs.")
+        address_space.provide_for_blas()
         with warnings.catch_warnings(), explaining_no_room("The output", "send it elsewhere"):
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             status = args.handler(args)
@@ -61,10 +60,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _explained(error: Exception) -> str | None:
     """The message for a fault of the input or the machine. None for one of ours."""
-    message = _as_flags(str(error)) or "Out of memory."
+    message = _as_flags(str(error)) or "out of memory"
     if address_space.cap() < math.inf and _NO_MEMORY.search(f"{type(error).__name__} {error}"):
         about = address_space.about_the_cap()
-        return message if about in message else f"{message.rstrip('.')}. {about}"
+        return message if about in message else f"Out of memory. {about}\nIt showed as: {message}"
     is_expected = isinstance(error, ValueError | TypeError | OSError | ImportError | MemoryError)
     return message if is_expected else None
 

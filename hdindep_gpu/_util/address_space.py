@@ -15,7 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 
 MIB = 2**20
-LEAST = 512 * MIB  # Python with NumPy, SciPy and Arrow, and a small run
+_LEAST = 512 * MIB  # Python with NumPy, SciPy and Arrow, and a small run
 _LIBRARIES = 900 * MIB  # and with Numba, Matplotlib and the readers of containers too
 _PER_THREAD = 256 * MIB  # stacks, buffers of BLAS and malloc, and a tile
 _M_ARENA_MAX = -8  # of glibc's mallopt
@@ -48,6 +48,19 @@ def require_room(n_bytes: int, purpose: str) -> None:
         raise MemoryError(f"There is no room for {purpose}. {about_the_cap()}")
 
 
+def provide_for_blas() -> None:
+    """Have BLAS take its buffers now, while there is room: it exits if it is refused them later."""
+    if cap() == math.inf:
+        return
+    if cap() < _LEAST:
+        raise MemoryError(f"There is no room for the libraries. {about_the_cap()}")
+    import numpy as np
+    from scipy.linalg import blas
+
+    square = np.ones((256, 256))
+    blas.dgemm(1, square @ square, square)  # NumPy and SciPy each bring their own
+
+
 def about_the_cap() -> str:
     """A sentence for an error that the cap may have caused."""
     suggested = max(1_500_000, 2 * int(cap()) // 1024)
@@ -58,11 +71,13 @@ def about_the_cap() -> str:
 
 
 def _reserve_less() -> None:
-    """What the user has set stands."""
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     cores = os.cpu_count() or 1
-    if (threads := threads_that_fit(cores)) < cores:
-        os.environ.setdefault("OMP_NUM_THREADS", str(threads))  # BLAS and Arrow both heed it
+    threads = threads_that_fit(cores)
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # Arrow heeds the first too
+        asked = os.environ.get(name) or os.environ.get("OMP_NUM_THREADS", "")
+        if (int(asked) if asked.isdigit() else cores) > threads:
+            os.environ[name] = str(threads)
     if "MALLOC_ARENA_MAX" not in os.environ:
         with suppress(AttributeError):  # another C library
             ctypes.CDLL(None).mallopt(_M_ARENA_MAX, threads)

@@ -18,6 +18,8 @@ import numba
 import numpy as np
 from numba.core import serialize
 
+from .address_space import MIB, require_room
+
 _INSIDE = __name__.partition(".")[0] + "."
 
 
@@ -47,6 +49,7 @@ class _SafeCache:
         return getattr(self._numbas, name)
 
     def load_overload(self, *arguments: Any) -> Any:
+        require_room(64 * MIB, "the compiler")  # LLVM aborts where it is refused memory
         with suppress(Exception):  # a damaged pickle may raise anything
             return self._numbas.load_overload(*arguments)
 

@@ -1,5 +1,7 @@
 import csv
 import gzip
+import subprocess
+import sys
 
 import numpy as np
 import openpyxl
@@ -90,6 +92,26 @@ def test_only_formulas_are_marked(extension, delimiter, tmp_path):
     assert [line.split(delimiter)[0] for line in lines[: len(ORDINARY)]] == ORDINARY
 
 
+def test_text_dates_and_durations_in_any_column(tmp_path):
+    columns = named(["a", "b"]) | {
+        "=kept": np.array(["=1", None], object),
+        "at": np.array(["2024-01-31T08:30", "NaT"], "datetime64[us]"),
+        "after": np.array(["NaT", -95_400_500], "timedelta64[ms]"),
+        "step": np.array([1, 1]),
+        "a,b": np.array([None, "x,y"], object),
+    }
+    with pytest.warns(UserWarning, match="3 names with an apostrophe"):
+        write_table(columns, tmp_path / "r.csv")
+    assert (tmp_path / "r.csv").read_text().splitlines() == [
+        'variable,xi,\'=kept,at,after,step,"a,b"',
+        "a,0,'=1,2024-01-31T08:30,,1,",
+        'b,-0.125,,,\'-26:30:00.500000,1,"x,y"',
+    ]
+    write_table(columns, tmp_path / "r.xlsx")
+    cells = openpyxl.load_workbook(tmp_path / "r.xlsx").active["C"][:2]
+    assert [(cell.value, cell.data_type) for cell in cells] == [("=kept", "s"), ("=1", "s")]
+
+
 def test_no_formula_appears_where_spreadsheets_split_at_semicolons(tmp_path):
     write_table(named(["a;=1"]), tmp_path / "r.csv")
     assert (tmp_path / "r.csv").read_text().splitlines()[1] == '"a;=1",0'
@@ -162,3 +184,28 @@ def test_an_interrupted_write_keeps_the_old_file(name, module, step, tmp_path, m
         write_table(named(["a"]), path)
     assert list(tmp_path.iterdir()) == [path]
     assert path.read_text() == "old"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_no_room_for_an_output(tmp_path):
+    """A limit on the size of files fails a write as a full disk does, and needs no mount."""
+    names = ["r.csv", "r.csv.gz", "r.parquet", "r.xlsx"]
+    for name in names:
+        (tmp_path / name).write_text("old")
+    program = f"""if True:
+        import resource, sys
+        from hdindep_gpu._cli.main import main
+        demo = ["demo", "--method", "holm", "--device", "cpu"]
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+        for name in {names}:
+            assert main([*demo, "-o", sys.argv[1] + "/" + name]) == 2
+        sys.exit(main(demo))
+    """
+    with open("/dev/full", "w") as full:  # noqa: PTH123
+        command = [sys.executable, "-c", program, tmp_path]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    lines = done.stderr.splitlines()
+    assert (done.returncode, len(lines)) == (2, len(names) + 1), done.stderr
+    assert all("could not be written" in line and "Make room" in line for line in lines)
+    assert "the disk is full" in lines[-1]
+    assert {f.name: f.read_text() for f in tmp_path.iterdir()} == dict.fromkeys(names, "old")
