@@ -3,9 +3,12 @@
 import argparse
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from .._read import Dataset, read
 from .._read.options import DATE_ORDERS, DECIMAL_MARKS, DIRECTIONS, X_TYPES, ReadOptions
+
+_NAMES: dict[str, Any] = {"metavar": "NAMES", "action": "append", "default": []}
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,11 +17,25 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         metavar="FILE",
         help="the data: a CSV, TSV or whitespace table, GEO series matrix, GCT, xlsx, Parquet, "
-        "Feather or .npy file, compressed or not; or HDF5, Zarr or .h5ad. - is standard input",
+        "Feather or .npy file, compressed or not; or HDF5, Zarr, .h5ad, 10x Genomics, BIOM, "
+        "PLINK .bed or NIfTI. - is standard input",
     )
     _add_x_arguments(parser)
-    _add_layout_arguments(parser)
+    _add_design_arguments(parser)
+    _add_selection_arguments(parser)
     _add_dialect_arguments(parser)
+
+
+class _Once(argparse.Action):
+    """Stores a value, and refuses a second one, which would replace the first in silence."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, args: argparse.Namespace, value: Any, *_: Any
+    ) -> None:
+        if (first := getattr(args, self.dest)) is not None:
+            cure = " Run once for each X, or adjust for one with --covariates." * (self.dest == "x")
+            parser.error(f"{self.option_strings[0]} is given twice: {first!r} and {value!r}.{cure}")
+        setattr(args, self.dest, value)
 
 
 def _add_x_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +44,7 @@ def _add_x_arguments(parser: argparse.ArgumentParser) -> None:
     ).add_argument
     add(
         "--x",
+        action=_Once,
         metavar="NAME",
         help="X is this column or row, GEO characteristic (or 'title'), or AnnData obs field",
     )
@@ -38,15 +56,19 @@ def _add_x_arguments(parser: argparse.ArgumentParser) -> None:
     add("--x-order", action="store_true", help="variables are in rows, and X is the column order")
     add(
         "--x-file",
+        action=_Once,
         metavar="SHEET",
         help="X is column --x of this sample sheet, which is joined to FILE by sample id",
     )
     add("--x-id", metavar="NAME", help="the sample sheet's id column (default: the best match)")
     add("--x-sheet", metavar="NAME", help="like --sheet, for a sample sheet in a workbook")
+    add("--x-header-line", metavar="N", type=int, help="like --header-line, for the sample sheet")
+    add("--x-delimiter", metavar="MARK", help="like --delimiter, for the sample sheet")
     add(
         "--x-pattern",
         metavar="REGEX",
-        help=r"take X out of each header or value: 'day(\d+)' gives 3 for mouse12_day3",
+        help=r"take X out of each header or value: 'day(\d+)' gives 3 for mouse12_day3. Headers "
+        "that do not match are left out",
     )
     add(
         "--x-type",
@@ -56,27 +78,42 @@ def _add_x_arguments(parser: argparse.ArgumentParser) -> None:
     add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 01/02/2024")
 
 
-def _add_layout_arguments(parser: argparse.ArgumentParser) -> None:
+def _add_design_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "the study design",
+        "NAMES are columns of the sample sheet, or are found in FILE as --x is. Separate them with "
+        "commas, or repeat the flag.",
+    ).add_argument
+    add(
+        "--covariates",
+        **_NAMES,
+        help="adjust for these (--method adaptive); site:category takes numbers as labels",
+    )
+    add("--strata", **_NAMES, help="compare only within these batches (--method adaptive)")
+    add(
+        "--average-by",
+        **_NAMES,
+        help="average the samples that share these labels; 'header' is a name without its rep1",
+    )
+
+
+def _add_selection_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("which part of the file is data").add_argument
     add("--variables", choices=DIRECTIONS, help="where they are (default: follows from X)")
+    add(
+        "--samples",
+        action=_Once,
+        metavar="REGEX",
+        help="only the columns (or rows) whose names match are samples: '^LFQ intensity'",
+    )
     add("--id", metavar="NAME", help="the column that names the rows (default: the first of ids)")
-    add(
-        "--exclude",
-        metavar="NAME",
-        action="append",
-        default=[],
-        help="leave out this column or row; repeat the flag, or separate names with commas",
-    )
-    add(
-        "--include",
-        metavar="NAME",
-        action="append",
-        default=[],
-        help="this column is data, though it looks like ids or annotation; may be repeated",
-    )
+    add("--keep", **_NAMES, help="carry this annotation, such as a gene symbol, into the results")
+    add("--exclude", **_NAMES, help="leave out these columns or rows")
+    add("--include", **_NAMES, help="these are data, though they look like ids or annotation")
     add("--sheet", metavar="NAME", help="a workbook's sheet, by name or number from 1")
     add("--key", metavar="PATH", help="the array to read in an HDF5 or Zarr container")
     add("--layer", metavar="NAME", help="the AnnData layer to read in place of its X matrix")
+    add("--mask", metavar="IMAGE", help="test only the voxels where this NIfTI image is not 0")
 
 
 def _add_dialect_arguments(parser: argparse.ArgumentParser) -> None:
@@ -94,6 +131,8 @@ def _add_dialect_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="a further spelling of a missing value, such as ND or -999; may be repeated",
     )
+    add("--blank-as-zero", action="store_true", help="empty cells among the data are 0")
+    add("--pad-rows", action="store_true", help="short rows end in missing values")
 
 
 def read_dataset(args: argparse.Namespace) -> Dataset:
@@ -106,4 +145,5 @@ def read_dataset(args: argparse.Namespace) -> Dataset:
 
 def input_paths(args: argparse.Namespace) -> list[Path]:
     """The files that are read, which no output may replace."""
-    return [Path(name).expanduser() for name in (args.file, args.x_file) if name not in (None, "-")]
+    given = (args.file, args.x_file, args.mask)
+    return [Path(name).expanduser() for name in given if name not in (None, "-")]

@@ -1,9 +1,10 @@
 """Reading the files that researchers have: tables, workbooks, GEO matrices and arrays.
 
-formats/    bytes, unpacked and decoded -> rows of cells, or a `Matrix` of numbers
-grid/       rows of cells -> a `Table`, with its header and numbers
-layout/     a `Table` or `Matrix` -> a `Dataset`, once X, ids and variables are told apart
-predictor/  what the file or a sample sheet gives for X -> numbers, dates or categories
+formats/   bytes, unpacked and decoded -> rows of cells, or a `Matrix` of numbers
+stores/    containers that are read on demand -> a `Matrix`
+grid/      rows of cells -> a `Table`, with its header and numbers
+roles/     a `Table` or `Matrix` -> a `Dataset`, once samples, ids and variables are told apart
+metadata/  what the file or a sample sheet gives for X and the design -> numbers or categories
 """
 
 import os
@@ -25,21 +26,31 @@ def read(
     x_file: str | os.PathLike[str] | None = None,
     x_id: str | None = None,
     x_sheet: str | int | None = None,
+    x_header_line: int | None = None,
+    x_delimiter: str | None = None,
     x_pattern: str | None = None,
     x_type: str | None = None,
     date_order: str | None = None,
+    covariates: str | Iterable[str] = (),
+    strata: str | Iterable[str] = (),
+    average_by: str | Iterable[str] = (),
     variables: str | None = None,
+    samples: str | None = None,
     id: str | None = None,
+    keep: str | Iterable[str] = (),
     exclude: str | Iterable[str] = (),
     include: str | Iterable[str] = (),
     sheet: str | int | None = None,
     key: str | None = None,
     layer: str | None = None,
+    mask: str | os.PathLike[str] | None = None,
     header_line: int | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     missing: str | Iterable[str] = (),
+    blank_as_zero: bool = False,
+    pad_rows: bool = False,
     workers: int | None = None,
     progress: bool | None = None,
 ) -> Dataset:
@@ -53,8 +64,8 @@ def read(
     ----------
     path : str or path-like
         A CSV, TSV or whitespace table, a GEO series matrix, a GCT file, a workbook, or a Parquet,
-        Feather or ``.npy`` file, each of which may be compressed; or an HDF5, Zarr or AnnData
-        container. ``"-"`` is standard input.
+        Feather or ``.npy`` file, each of which may be compressed; or, as they are on disk, HDF5,
+        Zarr, AnnData, 10x Genomics, BIOM, PLINK ``.bed`` or NIfTI. ``"-"`` is standard input.
     x : str, optional
         The column, row, GEO characteristic or field that is X. With `x_file`, its column there.
     x_header : bool, default False
@@ -65,26 +76,37 @@ def read(
         A sample sheet that holds X. It is joined to the data by sample id.
     x_id : str, optional
         The sample sheet's column of ids. By default, the one that matches best.
-    x_sheet : str or int, optional
-        Like `sheet`, for the sample sheet.
+    x_sheet, x_header_line, x_delimiter : optional
+        Like `sheet`, `header_line` and `delimiter`, for the sample sheet.
     x_pattern : str, optional
-        A regular expression whose one group takes X out of each header or value.
+        A regular expression whose one group takes X out of each header or value. Columns whose
+        header it does not match are left out.
     x_type : {"number", "category"}, optional
         By default X is numbers, dates or times where its values allow that.
     date_order : {"dmy", "mdy", "ymd"}, optional
         How to read a date such as 01/02/2024.
+    covariates, strata, average_by : str or iterable of str, optional
+        Columns of the sample sheet, or columns, rows, characteristics or fields of the file, that
+        describe the design. They are not tested. ``"site:category"`` takes a covariate's numbers
+        as labels.
     variables : {"rows", "columns"}, optional
         Where the variables are. By default this follows from where X is.
+    samples : str, optional
+        A regular expression. Only the samples in whose names it is found are read.
     id : str, optional
         The column that names the rows.
+    keep : str or iterable of str, optional
+        Annotation of the variables, such as a gene symbol, to return in ``annotations``.
     exclude : str or iterable of str, optional
         Columns or rows to leave out.
     include : str or iterable of str, optional
-        Columns that are data, though they look like ids or annotation.
+        Columns or rows that are data, though they look like ids, annotation or totals.
     sheet : str or int, optional
         A workbook's sheet, by name or by number from 1. By default, the first that holds a table.
     key, layer : str, optional
         The array to read in an HDF5 or Zarr container, and the layer of an AnnData file.
+    mask : str or path-like, optional
+        A NIfTI image in the data's space. Only the voxels where it is not 0 are variables.
     header_line : int, optional
         The header's line, from 1. 0 means that there is none.
     delimiter : str, optional
@@ -95,6 +117,10 @@ def read(
         The code page of text that has no byte-order mark and is not UTF-8.
     missing : str or iterable of str, optional
         Further spellings of a missing value, such as ``"ND"`` or ``"-999"``.
+    blank_as_zero : bool, default False
+        Empty cells among the data are 0, and not missing.
+    pad_rows : bool, default False
+        A row that is shorter than the header ends in empty cells, and is no error.
     workers : int, optional
         Threads that parse text. By default, one for each core.
     progress : bool, optional
@@ -103,7 +129,7 @@ def read(
     Returns
     -------
     Dataset
-        With ``x``, ``y`` (observations by variables), ``names``, ``x_name`` and ``notes``.
+        With ``x``, ``y`` (observations by variables), ``names``, ``notes`` and the design.
 
     Raises
     ------
@@ -132,21 +158,31 @@ def read(
         x_file=None if x_file is None else _location(x_file),
         x_id=x_id,
         x_sheet=x_sheet,
+        x_header_line=x_header_line,
+        x_delimiter=_delimiter(x_delimiter),
         x_pattern=x_pattern,
         x_type=x_type,
         date_order=date_order,
+        covariates=_several(covariates),
+        strata=_several(strata),
+        average_by=_several(average_by),
         variables=variables,
+        samples=samples,
         id=id,
+        keep=_several(keep),
         exclude=_several(exclude),
         include=_several(include),
         sheet=sheet,
         key=key,
         layer=layer,
+        mask=None if mask is None else _location(mask),
         header_line=header_line,
-        delimiter=delimiter and (DELIMITER_NAMES | {"\\t": "\t"}).get(delimiter, delimiter),
+        delimiter=_delimiter(delimiter),
         decimal=decimal,
         encoding=encoding,
         missing=_several(missing),
+        blank_as_zero=blank_as_zero,
+        pad_rows=pad_rows,
         workers=workers,
         progress=progress,
     )
@@ -161,27 +197,29 @@ def _location(path: str | os.PathLike[str]) -> str | Path:
     )
 
 
-def _several(given: str | Iterable[str]) -> tuple[str, ...]:
+def _several(given: str | Iterable[str] | None) -> tuple[str, ...]:
+    if given is None:
+        return ()
     return tuple(map(str, [given] if isinstance(given, str | int | float) else given))
+
+
+def _delimiter(given: str | None) -> str | None:
+    return given and (DELIMITER_NAMES | {"\\t": "\t"}).get(given, given)
 
 
 def _read(path: str | Path, options: ReadOptions) -> Dataset:
     from .formats import load
     from .formats.streams import STANDARD_INPUT, display_name
-    from .grid.assembly import Job
-    from .layout import of_matrix, of_table
-    from .stores import open_store
+    from .grid.assembly import Request
+    from .roles import of_matrix, of_table
+    from .stores import load_store
 
     name = display_name(path)
     if path == options.x_file == STANDARD_INPUT:
         raise ValueError("Standard input can be the data or the sample sheet, but not both.")
-    # A pipe is no container, and a look at its first bytes would use them up.
-    may_be_container = isinstance(path, Path) and (path.is_file() or path.is_dir())
-    if may_be_container and (store := open_store(Path(path), key=options.key, layer=options.layer)):
-        return of_matrix.to_dataset(store, options, name)
-    if options.key is not None or options.layer is not None:
-        raise ValueError(f"--key and --layer are for HDF5, Zarr and AnnData, and {name} is none.")
-    loaded = load(path, Job(name, options))
+    if (store := load_store(path, options)) is not None:
+        return of_matrix.to_dataset(*store, name)
+    loaded = load(path, Request(name, options))
     if isinstance(loaded, Matrix):
         return of_matrix.to_dataset(loaded, options, name)
     return of_table.to_dataset(loaded, options, str(path))

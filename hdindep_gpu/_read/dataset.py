@@ -56,12 +56,12 @@ class Dataset:
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """A labelled matrix whose X has not been chosen yet. `layout.of_matrix` chooses it."""
+    """A labelled matrix whose X has not been chosen yet. `roles.of_matrix` chooses it."""
 
     values: Any  # two-dimensional, and possibly lazy: only its shape is looked at
     row_labels: np.ndarray | None = None
     column_labels: np.ndarray | None = None
-    # One value per observation under each name. Only the one that is X is looked up.
+    # One value per observation under each name. Only those that are asked for are looked up.
     fields: Mapping[str, Any] = field(default_factory=dict)
     observation_axis: int | None = None  # None where the format does not say
     notes: tuple[str, ...] = ()
@@ -69,3 +69,5 @@ class Matrix:
     annotations: dict[str, np.ndarray] = field(default_factory=dict)
     variable_fields: Mapping[str, Any] = field(default_factory=dict)
     image: Any = None  # becomes `Dataset._image`
+    # The labels of those `fields` that the file declares to be categories.
+    categories: Mapping[str, Any] = field(default_factory=dict)

@@ -10,6 +10,7 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 DIRECTIONS = ("rows", "columns")
 DECIMAL_MARKS = (".", ",")
 DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|"}
+AS_CATEGORY = ":category"  # after the name of a covariate
 
 
 @dataclass(frozen=True)
@@ -22,21 +23,31 @@ class ReadOptions:
     x_file: str | Path | None = None
     x_id: str | None = None
     x_sheet: str | int | None = None
+    x_header_line: int | None = None
+    x_delimiter: str | None = None
     x_pattern: str | None = None
     x_type: str | None = None
     date_order: str | None = None
+    covariates: tuple[str, ...] = ()
+    strata: tuple[str, ...] = ()
+    average_by: tuple[str, ...] = ()
     variables: str | None = None
+    samples: str | None = None
     id: str | None = None
+    keep: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     include: tuple[str, ...] = ()
     sheet: str | int | None = None
     key: str | None = None
     layer: str | None = None
+    mask: str | Path | None = None
     header_line: int | None = None
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     missing: tuple[str, ...] = ()
+    blank_as_zero: bool = False
+    pad_rows: bool = False
     workers: int | None = None
     progress: bool | None = None
 
@@ -51,6 +62,8 @@ class ReadOptions:
         ]:
             if value is not None and value not in choices:
                 raise ValueError(f"{flag} is {' or '.join(map(repr, choices))}, not {value!r}.")
+        if self.samples is not None:
+            _compile(self.samples, "--samples")
         if self.workers is not None and self.workers < 1:
             raise ValueError(f"--workers must be at least 1, not {self.workers}.")
 
@@ -58,6 +71,13 @@ class ReadOptions:
     def names_x(self) -> bool:
         """Whether anything says where X is."""
         return self.x is not None or self.x_header or self.x_order or self.x_file is not None
+
+    @property
+    def field_names(self) -> list[str]:
+        """Every name that may be of a column or row whose text is wanted."""
+        lists = (*self.covariates, *self.strata, *self.average_by, *self.keep)
+        names = [self.x, *lists, *(part for given in lists for part in given.split(","))]
+        return list(dict.fromkeys(n.strip().removesuffix(AS_CATEGORY) for n in names if n))
 
     def _check_x(self) -> None:
         if self.x is not None and not isinstance(self.x, str):
@@ -69,33 +89,32 @@ class ReadOptions:
                 "X has one source. Give --x-header, or --x-order, or --x (with or without "
                 "--x-file)."
             )
-        if self.x_file is None and (self.x_id is not None or self.x_sheet is not None):
-            raise ValueError("--x-id and --x-sheet describe a sample sheet: name it with --x-file.")
+        for name in ("x_id", "x_sheet", "x_header_line", "x_delimiter"):
+            if self.x_file is None and getattr(self, name) is not None:
+                raise ValueError(f"{flag_of(name)} describes a sample sheet: add --x-file.")
         if self.x_order and (self.x_pattern is not None or self.x_type == "category"):
             raise ValueError(
                 "--x-order does not look at the headers. Use --x-header with --x-pattern or "
                 "--x-type."
             )
-        if self.x_pattern is not None:
-            try:
-                groups = re.compile(self.x_pattern).groups
-            except re.error as error:
-                raise ValueError(f"--x-pattern is not a regular expression: {error}.") from None
-            if groups > 1:
-                raise ValueError(
-                    f"--x-pattern has {groups} groups. Put parentheses around X alone, and write "
-                    "other groups as (?:...)."
-                )
+        if (groups := _compile(self.x_pattern or "", "--x-pattern").groups) > 1:
+            raise ValueError(
+                f"--x-pattern has {groups} groups. Put parentheses around X alone, and write "
+                "other groups as (?:...)."
+            )
 
     def _check_dialect(self) -> None:
-        if self.header_line is not None and self.header_line < 0:
-            raise ValueError("--header-line counts from 1, and 0 means that there is no header.")
-        mark = self.delimiter
-        if mark is not None and (len(mark.encode()) != 1 or mark.isalnum() or mark in '"\r\n'):
-            raise ValueError(
-                f"--delimiter is {', '.join(DELIMITER_NAMES)} or one punctuation mark, "
-                f"not {mark!r}."
-            )
+        for flag, line, mark in [
+            ("--", self.header_line, self.delimiter),
+            ("--x-", self.x_header_line, self.x_delimiter),
+        ]:
+            if line is not None and line < 0:
+                raise ValueError(f"{flag}header-line counts from 1, and 0 means no header.")
+            if mark is not None and (len(mark.encode()) != 1 or mark.isalnum() or mark in '"\r\n'):
+                raise ValueError(
+                    f"{flag}delimiter is {', '.join(DELIMITER_NAMES)} or one punctuation mark, "
+                    f"not {mark!r}."
+                )
         if self.encoding is not None:
             try:
                 "".encode(codecs.lookup(self.encoding).name)
@@ -103,3 +122,15 @@ class ReadOptions:
                 raise ValueError(
                     f"--encoding {self.encoding} is unknown. Examples: utf-8, cp1252, gbk."
                 ) from None
+
+
+def flag_of(argument: str) -> str:
+    """'--x-id' for 'x_id'."""
+    return "--" + argument.replace("_", "-")
+
+
+def _compile(pattern: str, flag: str) -> re.Pattern[str]:
+    try:
+        return re.compile(pattern)
+    except re.error as error:
+        raise ValueError(f"{flag} is not a regular expression: {error}.") from None

@@ -14,6 +14,7 @@ from .._util.arrays import to_host
 from .._util.warn import warn
 from .arrays import as_numpy
 from .base import Source, is_instance
+from .label_numbers import shared_form, without_replicate
 from .sparse import is_sparse
 from .values import complex_error, missing_objects
 
@@ -76,6 +77,8 @@ def as_predictor(x: Any, source: Source, what: str = "x") -> Predictor:
     values, codes = _values_and_codes(x)
     if codes is not None:
         unordered = not getattr(x.dtype, "ordered", True)
+        if unordered and what == "x" and x.dtype.categories.is_monotonic_increasing:
+            _warn_of_numbers_as_text(x.dtype.categories.to_numpy())
         return Predictor(values, codes < 0, codes[codes >= 0], True, unordered, name)
     missing = np.ma.getmaskarray(values) | _missing(np.ma.getdata(values), what)
     values = np.asarray(np.ma.getdata(values))
@@ -180,12 +183,19 @@ def _keys(observed: np.ndarray, what: str) -> np.ndarray:
 
 
 def _warn_of_numbers_as_text(labels: np.ndarray) -> None:
-    try:
-        numbers = [float(label) for label in labels]
-    except (TypeError, ValueError, OverflowError):
+    """`labels` are in the order that is used. A file would give the numbers in them."""
+    if len(labels) < 2 or not all(isinstance(label, str | bytes) for label in labels):
         return
-    if numbers != sorted(numbers):
+    texts = [t.decode(errors="replace") if isinstance(t, bytes) else str(t) for t in labels]
+    found = shared_form([without_replicate(text) for text in texts], [1] * len(texts))
+    try:
+        numbers = np.array([(n or "").replace("−", "-").replace(",", ".") for n in found], float)
+    except ValueError:
+        return
+    if (falls := np.flatnonzero(np.diff(numbers) < 0)).size:
+        first, second = texts[falls[0] : falls[0] + 2]
         warn(
-            "x holds numbers written as text, which are taken in the order of their labels "
-            "('10' before '2'). Convert them to numbers to use their numeric order."
+            "x holds numbers written as text, which are taken as labels, in sorted order "
+            f"({first!r} before {second!r}). To use the numbers, pass them as x "
+            f"({found[falls[0]]} for {first!r}); hd.read does so for a file."
         )

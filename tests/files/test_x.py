@@ -86,8 +86,8 @@ def test_headers_without_a_number(from_headers):
         from_headers(["baseline", "1h", "2h"])
     with pytest.raises(ValueError, match="holds no number"):
         from_headers(["ctrl_rep1", "ctrl_rep2", "drug_rep1"])
-    with pytest.raises(ValueError, match="finds nothing in 'b'"):
-        from_headers(["a1", "b", "c3"], x_pattern=r"\d")
+    with pytest.raises(ValueError, match="finds nothing in the samples' names, such as 'a1'"):
+        from_headers(["a1", "b", "c3"], x_pattern=r"day(\d)")
 
 
 def test_headers_as_groups(from_headers):

@@ -11,22 +11,22 @@ import pyarrow.compute as pc
 from ..._util.progress import progress_bar
 from .. import limits
 from ..grid import names
-from ..grid.assembly import Job, label_columns
+from ..grid.assembly import Request, label_columns
 from ..grid.cells import Cells
 from ..grid.numbers import NumberStyle, has_huge, parse
-from ..grid.table import Spellings, Table
+from ..grid.table import CellTexts, Table
 from .streams import damaged
 
 
-def read_columnar(path: Path, kind: str, job: Job) -> Table:
+def read_columnar(path: Path, kind: str, request: Request) -> Table:
     """Read a "Parquet" or "Feather" file."""
     try:
         with pa.OSFile(str(path)) as file:
             opener = _open_parquet if kind == "Parquet" else _open_feather
-            schema, height, columns = opener(file, job.name)
-            return from_columns(schema, height, columns, job, f"Read {job.name} as {kind}.")
+            schema, height, columns = opener(file, request.name)
+            return from_columns(schema, height, columns, request, f"Read {request.name} as {kind}.")
     except (pa.ArrowException, OSError) as error:
-        raise damaged(job.name, f"{kind} file ({error})") from error
+        raise damaged(request.name, f"{kind} file ({error})") from error
 
 
 def _open_parquet(file: pa.OSFile, name: str) -> tuple[pa.Schema, int, Iterable[pa.ChunkedArray]]:
@@ -50,20 +50,20 @@ def _open_feather(file: pa.OSFile, name: str) -> tuple[pa.Schema, int, Iterable[
 
 
 def from_columns(
-    schema: pa.Schema, height: int, columns: Iterable[pa.ChunkedArray], job: Job, note: str
+    schema: pa.Schema, height: int, columns: Iterable[pa.ChunkedArray], request: Request, note: str
 ) -> Table:
     """A table of typed columns. Those that are not numbers are read as their text would be."""
     width = len(schema)
     if not width:
-        raise ValueError(f"{job.name} is empty.")
+        raise ValueError(f"{request.name} is empty.")
     header = names.as_texts(schema.names)
     textual = [j for j, kind in enumerate(schema.types) if not _is_number(kind)]
-    labels = label_columns(header, [0, *textual], job)
+    labels = label_columns(header, [0, *textual], request)
     is_label = np.isin(np.arange(width), labels)
-    style = NumberStyle(job.options.decimal, job.options.missing)
+    style = NumberStyle(request.options.decimal, request.options.missing)
     numbers = np.empty((width, height)).T
     parts = []
-    with progress_bar("Reading", width, " columns", job.options.progress) as advance:
+    with progress_bar("Reading", width, " columns", request.options.progress) as advance:
         for j, column in enumerate(columns):
             advance(1)
             if not is_label[j] and not style.missing:
@@ -73,15 +73,15 @@ def from_columns(
             texts = _texts(column, style)
             numbers[:, j], words = parse(Cells.of(texts), style)
             rows = np.arange(height) if is_label[j] or has_huge(numbers[:, j]) else words
-            parts.append(Spellings(rows * width + j, texts.take(rows), np.isin(rows, words)))
-    joined = Spellings.join(parts)
+            parts.append(CellTexts(rows * width + j, texts.take(rows), np.isin(rows, words)))
+    joined = CellTexts.join(parts)
     order = np.argsort(joined.positions, kind="stable")
     return Table(
-        name=job.name,
+        name=request.name,
         header=header,
         header_line=1,
         numbers=numbers,
-        spellings=Spellings(
+        cell_texts=CellTexts(
             joined.positions[order], joined.texts.take(order), joined.is_word[order]
         ),
         lines=np.arange(1, height + 1),

@@ -11,7 +11,7 @@ from ..._util.extras import require
 from ..._util.wording import listing, quote, size
 from .. import limits
 from ..grid import names
-from ..grid.assembly import Job, assemble
+from ..grid.assembly import Request, assemble
 from ..grid.cells import Rows
 from ..grid.numbers import find_decimal_mark, looks_numeric
 from ..grid.preview import SAMPLED_COLUMNS
@@ -26,51 +26,51 @@ _SAMPLED_ROWS = 200
 _ADDRESS = re.compile(rb"""\sr=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]*(?<!/)>""")
 
 
-def read_workbook(path: Path, job: Job) -> Table:
+def read_workbook(path: Path, request: Request) -> Table:
     """Read the sheet that the options name, or else the first that holds a table."""
     calamine = require("python_calamine", "excel", "Reading a workbook")
     if zipfile.is_zipfile(path):
-        _check_size(path, job.name)
+        _check_size(path, request.name)
     try:
         # From a file object, calamine goes by the content and not by the extension.
         with path.open("rb") as file:
             book = calamine.CalamineWorkbook.from_filelike(file)
         sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
         sheets.sort(key=lambda sheet: sheet.visible != calamine.SheetVisibleEnum.Visible)
-        sheet, grid = _choose_sheet(book, [sheet.name for sheet in sheets], job)
+        sheet, grid = _choose_sheet(book, [sheet.name for sheet in sheets], request)
     except calamine.PasswordError as error:
-        raise ValueError(f"{job.name} has a password. Save a copy without one.") from error
+        raise ValueError(f"{request.name} has a password. Save a copy without one.") from error
     except calamine.CalamineError as error:
-        raise damaged(job.name, "workbook") from error
+        raise damaged(request.name, "workbook") from error
 
-    note = f"Read sheet {quote(sheet)} of the workbook {job.name}."
-    if job.options.sheet is None and (others := [s.name for s in sheets if s.name != sheet]):
-        note += f" {_flag(job)} chooses another: {listing(others)}."
-    job = replace(job, name=f"{job.name} (sheet {quote(sheet)})")
-    decimal = job.options.decimal or _decimal_mark_of_text(grid, job) or "."
+    note = f"Read sheet {quote(sheet)} of the workbook {request.name}."
+    if request.options.sheet is None and (others := [s.name for s in sheets if s.name != sheet]):
+        note += f" {_flag(request)} chooses another: {listing(others)}."
+    request = replace(request, name=f"{request.name} (sheet {quote(sheet)})")
+    decimal = request.options.decimal or _decimal_mark_of_text(grid, request) or "."
     step = 1 + _BLOCK_CELLS // max(len(grid[0]), 1) if grid else 1
 
     def block(start: int) -> Rows:
         rows = [[_text(cell, decimal) for cell in row] for row in grid[start : start + step]]
         return Rows.of(rows, range(start + 1, start + 1 + len(rows)))
 
-    options = replace(job.options, decimal=decimal, workers=1)
-    table = assemble(range(0, len(grid), step), block, replace(job, options=options))
+    options = replace(request.options, decimal=decimal, workers=1)
+    table = assemble(range(0, len(grid), step), block, replace(request, options=options))
     return replace(table, notes=(note, *table.notes))
 
 
-def _flag(job: Job) -> str:
-    return "--x-sheet" if job.keep_text else "--sheet"
+def _flag(request: Request) -> str:
+    return "--x-sheet" if request.is_sample_sheet else "--sheet"
 
 
-def _choose_sheet(book: Any, sheets: list[str], job: Job) -> tuple[str, Grid]:
+def _choose_sheet(book: Any, sheets: list[str], request: Request) -> tuple[str, Grid]:
     def load(name: str) -> Grid:
         sheet = book.get_sheet_by_name(name)
         grid = sheet.to_python(skip_empty_area=False)
         _spread_merged_cells(grid, sheet.merged_cell_ranges or [])
         return grid
 
-    if (wanted := job.options.sheet) is not None:
+    if (wanted := request.options.sheet) is not None:
         everything = book.sheet_names
         found = names.find(names.as_texts(everything), str(wanted))
         if isinstance(wanted, str) and len(found):
@@ -78,15 +78,15 @@ def _choose_sheet(book: Any, sheets: list[str], job: Job) -> tuple[str, Grid]:
         if str(wanted).isdecimal() and 1 <= int(wanted) <= len(everything):
             return everything[int(wanted) - 1], load(everything[int(wanted) - 1])
         raise ValueError(
-            f"{job.name} has no sheet {quote(str(wanted))}. {_flag(job)} takes a number from 1, or "
-            f"one of {listing(everything, 20)}."
+            f"{request.name} has no sheet {quote(str(wanted))}. {_flag(request)} takes a number "
+            f"from 1, or one of {listing(everything, 20)}."
         )
     if not sheets:
-        raise ValueError(f"{job.name} is empty.")
+        raise ValueError(f"{request.name} is empty.")
     best: tuple[int, str, Grid] = (-1, "", [])
     for name in sheets:
         grid = load(name)
-        merit = _merit(grid, job)
+        merit = _merit(grid, request)
         if merit > best[0]:
             best = merit, name, grid
         if merit == 3:
@@ -104,17 +104,17 @@ def _spread_merged_cells(grid: Grid, ranges: list[tuple[Corner, Corner]]) -> Non
                 row[left : right + 1] = [grid[top][left]] * len(row[left : right + 1])
 
 
-def _merit(grid: Grid, job: Job) -> int:
+def _merit(grid: Grid, request: Request) -> int:
     """From 0 for an empty sheet to 3 for one that has all that is asked for."""
     rows = [[_text(cell, ".") for cell in row[:SAMPLED_COLUMNS]] for row in grid[:_SAMPLED_ROWS]]
-    x = job.options.x if job.keep_text or job.options.x_file is None else None
+    x = request.options.x if request.is_sample_sheet or request.options.x_file is None else None
     has_x = x is None or any(x.casefold() == text.strip().casefold() for r in rows for text in r)
     has_numbers = sum(sum(map(looks_numeric, row)) > 1 for row in rows) > 1
     has_rows = sum(sum(map(bool, row)) > 1 for row in rows) > 1
-    return has_rows * (1 + has_x + (has_numbers or job.keep_text))
+    return has_rows * (1 + has_x + (has_numbers or request.is_sample_sheet))
 
 
-def _decimal_mark_of_text(grid: Grid, job: Job) -> str | None:
+def _decimal_mark_of_text(grid: Grid, request: Request) -> str | None:
     """The decimal mark of the numbers that are stored as text."""
     sample = [row[:SAMPLED_COLUMNS] for row in grid[:_SAMPLED_ROWS]]
     texts = [
@@ -122,9 +122,9 @@ def _decimal_mark_of_text(grid: Grid, job: Job) -> str | None:
         for row in sample
         for cell in row
     ]
-    if job.keep_text or not texts:
+    if request.is_sample_sheet or not texts:
         return None
-    return find_decimal_mark(names.as_texts(texts), len(sample[0]), None, job.name)
+    return find_decimal_mark(names.as_texts(texts), len(sample[0]), None, request.name)
 
 
 def _text(cell: Any, decimal: str) -> str:

@@ -29,7 +29,7 @@ from .numbers import (
     parse_many,
 )
 from .preview import COMMENT, SAMPLED_COLUMNS, take_preview
-from .table import Spellings, Table, find_columns
+from .table import CellTexts, Table, find_columns
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -41,12 +41,12 @@ _MARKED = np.isin(np.arange(256), list(b"#!/%`"))
 
 
 @dataclass(frozen=True)
-class Job:
+class Request:
     """A table to read."""
 
     name: str
     options: ReadOptions
-    keep_text: bool = False  # of every cell, as a sample sheet needs
+    is_sample_sheet: bool = False  # which needs the text of every cell
 
 
 class _Ragged(NamedTuple):
@@ -57,28 +57,28 @@ class _Ragged(NamedTuple):
 
 class _Part(NamedTuple):
     numbers: np.ndarray
-    spellings: Spellings
+    cell_texts: CellTexts
     lines: np.ndarray
     comments: list[int]
     ragged: list[_Ragged]
 
 
 def assemble(
-    pieces: Iterable[T], split: Callable[[T], Rows], job: Job, delimiter: str | None = None
+    pieces: Iterable[T], split: Callable[[T], Rows], request: Request, delimiter: str | None = None
 ) -> Table:
     """Read the pieces, each of which `split` turns into rows, as one table."""
     pieces = iter(pieces)
-    head, lines = take_preview(map(split, pieces))
+    head, lines = take_preview(map(split, pieces), request.options.pad_rows)
     if not lines:
-        raise ValueError(f"{job.name} is empty.")
-    header = find_header(lines, job.options, job.name)
-    decimal = job.options.decimal or _decimal_mark(head, header, delimiter, job)
-    style = NumberStyle(decimal, job.options.missing)
+        raise ValueError(f"{request.name} is empty.")
+    header = find_header(lines, request.options, request.name)
+    decimal = request.options.decimal or _decimal_mark(head, header, delimiter, request)
+    style = NumberStyle(decimal, request.options.missing)
     converter = _Converter(
-        header, style, label_columns(header.names, header.label_columns, job), job
+        header, style, label_columns(header.names, header.label_columns, request), request
     )
 
-    workers = min(job.options.workers or pa.cpu_count(), _MOST_THREADS)
+    workers = min(request.options.workers or pa.cpu_count(), _MOST_THREADS)
     with ThreadPoolExecutor(workers) as pool:
         parts = chain(
             _in_order(pool, converter.convert, head, workers),
@@ -87,11 +87,11 @@ def assemble(
         return converter.collect(parts)
 
 
-def label_columns(header: pa.Array, guessed: Iterable[int], job: Job) -> np.ndarray:
+def label_columns(header: pa.Array, guessed: Iterable[int], request: Request) -> np.ndarray:
     """The columns that may hold ids or X, so that their spelling matters."""
-    is_label = matches(header, names.ID) | job.keep_text
+    is_label = matches(header, names.ID) | request.is_sample_sheet
     is_label[[j for j in guessed if j < len(header)]] = True
-    for name in (job.options.x, job.options.id):
+    for name in (*request.options.field_names, request.options.id):
         if name is not None:
             is_label[find_columns(header, name)] = True
     return np.flatnonzero(is_label)
@@ -110,16 +110,18 @@ def _in_order(
         yield pending.popleft().result()
 
 
-def _decimal_mark(head: list[Rows], header: Header, delimiter: str | None, job: Job) -> str | None:
+def _decimal_mark(
+    head: list[Rows], header: Header, delimiter: str | None, request: Request
+) -> str | None:
     width = min(len(header.names), SAMPLED_COLUMNS)
     samples = [names.as_texts([])]
     for rows in head:
         body = rows[rows.lines > max(header.line, header.first_line - 1)]
         samples.append(body[:: 1 + len(body) * width // _STYLE_CELLS].grid(width).texts())
     try:
-        return find_decimal_mark(pa.concat_arrays(samples), width, delimiter, job.name)
+        return find_decimal_mark(pa.concat_arrays(samples), width, delimiter, request.name)
     except ValueError:
-        if job.keep_text:
+        if request.is_sample_sheet:
             return None  # only X matters in a sample sheet, and it is judged on its own
         raise
 
@@ -129,7 +131,7 @@ class _Converter:
     header: Header
     style: NumberStyle
     labels: np.ndarray
-    job: Job
+    request: Request
 
     @property
     def width(self) -> int:
@@ -141,20 +143,24 @@ class _Converter:
         cells = rows.grid(self.width)
         spelled = np.zeros(len(cells), bool)
         spelled.reshape(-1, self.width)[:, self.labels] = True
-        if (x := self.job.options.x) is not None:  # it may name a row
-            found = names.find(cells[np.flatnonzero(spelled)].texts(), x)
-            spelled.reshape(-1, self.width)[found // len(self.labels)] = True
+        if wanted := self.request.options.field_names:  # they may name rows
+            labels = cells[np.flatnonzero(spelled)].texts()
+            for name in wanted:
+                spelled.reshape(-1, self.width)[names.find(labels, name) // len(self.labels)] = True
+        spelled.reshape(-1, self.width)[rows.lines < self.header.line] = True
         is_large = rows.lines.max(initial=0) * self.width > _CELLS_WORTH_COMPILING
         values, words = (parse_many if is_large else parse)(cells, self.style, doubtful=spelled)
         spelled[words] = True
+        if self.request.options.blank_as_zero:  # NA must not pass for an empty cell
+            spelled |= np.isnan(values) & (cells.ends > cells.starts)
         if has_huge(values):
             spelled |= np.abs(values) >= EXACT_INTEGERS
         positions = np.flatnonzero(spelled)
         is_word = np.zeros(len(positions), bool)
         is_word[np.searchsorted(positions, words)] = True
         texts = pc.utf8_trim_whitespace(cells[positions].texts())
-        spellings = Spellings(positions, texts, is_word)
-        return _Part(values.reshape(-1, self.width), spellings, rows.lines, comments, ragged)
+        cell_texts = CellTexts(positions, texts, is_word)
+        return _Part(values.reshape(-1, self.width), cell_texts, rows.lines, comments, ragged)
 
     def _set_aside(self, rows: Rows) -> tuple[Rows, list[int], list[_Ragged]]:
         """Take out comments, and rows of the wrong width."""
@@ -179,15 +185,15 @@ class _Converter:
 
     def collect(self, parts: Iterable[_Part]) -> Table:
         numbers = GrowingMatrix(self.width)
-        spellings, lines, comments, footer = [], [np.empty(0, np.intp)], [], []
+        cell_texts, lines, comments, footer = [], [np.empty(0, np.intp)], [], []
         height, text_bytes, last_line = 0, 0, self.header.line
         for part in parts:
             stop = height + len(part.numbers)
-            text_bytes += part.spellings.texts.nbytes + part.spellings.positions.nbytes
-            limits.check_fits_in_memory(8 * stop * self.width + 2 * text_bytes, self.job.name)
+            text_bytes += part.cell_texts.texts.nbytes + part.cell_texts.positions.nbytes
+            limits.check_fits_in_memory(8 * stop * self.width + 2 * text_bytes, self.request.name)
             numbers.append(part.numbers)
-            positions = part.spellings.positions + height * self.width
-            spellings.append(replace(part.spellings, positions=positions))
+            positions = part.cell_texts.positions + height * self.width
+            cell_texts.append(replace(part.cell_texts, positions=positions))
             lines.append(part.lines)
             comments += part.comments
             footer += part.ragged
@@ -203,15 +209,16 @@ class _Converter:
             start = quote(" ".join(footer[0].texts))
             notes.append(f"Skipped {count(len(footer), 'line')} below the table, from {start}.")
         return Table(
-            name=self.job.name,
+            name=self.request.name,
             header=pc.utf8_trim_whitespace(self.header.names),
             header_line=self.header.line,
             numbers=numbers.finish(),
-            spellings=Spellings.join(spellings),
+            cell_texts=CellTexts.join(cell_texts),
             lines=np.concatenate(lines),
             label_columns=self.labels,
             style=self.style,
             notes=tuple(notes),
+            n_label_columns=self.header.n_label_columns,
         )
 
     def _check_footer(self, footer: list[_Ragged], last_line: int) -> None:
@@ -226,10 +233,12 @@ class _Converter:
         )
         if first.line < last_line or len(footer) > _LONGEST_FOOTER or has_data or not is_remark:
             above = f"the header (line {self.header.line})" if self.header.line else "the table"
+            cure = " If short rows just end in missing values, add --pad-rows."
             raise ValueError(
-                f"{self.job.name}: line {first.line} ({quote(first.texts[0])}) is a ragged row: it "
-                f"has {count(first.width, 'field')}, and {above} has {self.width:,}. Look there "
-                "for a lost or stray separator, or for the end of a truncated file."
+                f"{self.request.name}: line {first.line} ({quote(first.texts[0])}) is a ragged "
+                f"row: it has {count(first.width, 'field')}, and {above} has {self.width:,}. Look "
+                "there for a lost or stray separator, or for the end of a truncated file."
+                f"{cure * (first.width < self.width)}"
             )
 
 

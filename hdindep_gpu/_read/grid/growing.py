@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..._util.machine import available_memory
+
 _RESERVED_CELLS = 2**28  # growing past them is slow, because NumPy zeroes the new part
 
 
@@ -9,9 +11,10 @@ class GrowingMatrix:
     """Reserves far more than it needs, since a page costs nothing until it is written to."""
 
     def __init__(self, width: int) -> None:
+        cells = min(_RESERVED_CELLS, available_memory() // 32)  # a quarter, if addresses are capped
         try:
-            self._values = np.empty((_RESERVED_CELLS // width, width))
-        except MemoryError:  # a small machine, or a limit on the address space
+            self._values = np.empty((cells // width, width))
+        except MemoryError:
             self._values = np.empty((0, width))
         self.height = 0
 

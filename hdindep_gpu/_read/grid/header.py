@@ -27,18 +27,25 @@ class Header:
     least_width: int  # a shorter row is ragged
     label_columns: list[int]  # the first column, and those that seem to hold text
     notes: list[str]
+    n_label_columns: int | None = None  # where the rows above the header show it
 
 
 def find_header(lines: list[Line], options: ReadOptions, name: str) -> Header:
     """Work out the header from the first lines."""
     body = Body(lines, options.header_line)
-    if options.header_line is None:
-        line, first = _choose(lines, body, options, name)
+    line: Line | None
+    stepped = _stepped_header(lines, body, options.header_line)
+    if stepped is not None:
+        line, first = stepped[:2]
+    elif options.header_line is None:
+        line, first = _choose(_without_preamble(lines, body, options), body, options, name)
         _check_for_another_table(lines[: lines.index(first)], first, name)
     elif options.header_line == 0:
         line, first = None, next(line for line in lines if body.fits(line))
     else:
         line = first = _given_line(lines, options.header_line, name)
+    if line is not None:
+        first = _top_of_annotation(lines[: lines.index(first) + 1], line, options)
 
     notes = []
     if above := lines[: lines.index(first)]:
@@ -46,7 +53,8 @@ def find_header(lines: list[Line], options: ReadOptions, name: str) -> Header:
         notes.append(f"Skipped {count(len(above), 'line')} above the table, from {start}.")
     labels = sorted({body.corner} | body.text)
     if line is None:
-        return Header(_blanks(body.width), 0, first.number, body.extent, labels, notes)
+        least = 1 if options.pad_rows else body.extent
+        return Header(_blanks(body.width), 0, first.number, least, labels, notes)
 
     texts = line.cells[: line.extent].texts()
     if line.texts[0] == "#" and line.width == body.width + 1:  # as numpy.savetxt writes it
@@ -58,7 +66,71 @@ def find_header(lines: list[Line], options: ReadOptions, name: str) -> Header:
         notes.append("The header is one name short, as R writes it: the first column holds ids.")
     # Columns without a name are allowed where the header has empty cells for them.
     padded = pa.concat_arrays([texts, _blanks(min(line.width, body.width) - len(texts))])
-    return Header(padded, line.number, first.number, len(texts), labels, notes)
+    n_labels = None if stepped is None else stepped[2] + 1
+    labels = sorted({*labels, *range(n_labels or 0)})
+    least = 1 if options.pad_rows else len(texts)
+    return Header(padded, line.number, first.number, least, labels, notes, n_labels)
+
+
+def _stepped_header(
+    lines: list[Line], body: Body, given: int | None
+) -> tuple[Line, Line, int] | None:
+    """The header, the first line, and the column of labels, where sample annotation is indented:
+
+    .     .     Batch  1   2
+    ID    Mass  Name   S1  S2
+    """
+    for position, header in enumerate(lines[:_LONGEST_PREAMBLE]):
+        above = lines[position - 1] if position else header
+        step = min(above.filled, default=0)
+        if step <= body.corner or given not in (None, header.number):
+            continue
+        stack = list(
+            takewhile(
+                lambda line: min(line.filled, default=0) == step and line.width >= body.extent,  # noqa: B023
+                reversed(lines[:position]),
+            )
+        )
+        left = range(body.corner, step)
+        is_header = body.is_full(header) and header.words >= set(left) and not header.fractions
+        if not (stack and is_header and header.words & body.numeric):
+            continue
+        if len(stack) == 1 and step == body.corner + 1 and not _heads_ids(header, body):
+            continue  # a blank corner, over a row of sample annotation
+        are_labels = all(step in line.words and len(line.filled) > 2 for line in stack)
+        shapes = {names.shape(text) for text in header.texts[step + 1 :]}
+        is_over_labels = step not in body.numeric or names.shape(header.text(step)) not in shapes
+        recurs = any(line.texts[step] in line.texts[step + 1 :] for line in stack)
+        if are_labels and is_over_labels and not recurs and max(body.numeric) > step + 1:
+            return header, stack[-1], step
+    return None
+
+
+def _without_preamble(lines: list[Line], body: Body, options: ReadOptions) -> list[Line]:
+    """Less the lines that start with # and describe the columns, if a header follows them."""
+    marked = list(takewhile(lambda line: line.texts[0].startswith("#"), lines))
+    if not 1 < len(marked) < len(lines) or not marked[0].is_comment:
+        return lines
+    below = lines[len(marked)]
+    is_header = below.mentions(options.x) or (
+        _heads_ids(below, body) and not any(line.mentions(options.x) for line in marked)
+    )
+    return (
+        lines[len(marked) :] if is_header and body.is_full(below) and not below.numbers else lines
+    )
+
+
+def _top_of_annotation(lines: list[Line], header: Line, options: ReadOptions) -> Line:
+    """The last line, or one shortly above it that X or the design is named in."""
+    for position in range(max(len(lines) - _MOST_HEADER_LINES, 0), len(lines)):
+        line = lines[position]
+        label = line.texts[0].casefold()
+        is_wanted = any(
+            n.casefold() == label and not header.mentions(n) for n in options.field_names
+        )
+        if is_wanted and all(other.width == header.width for other in lines[position:]):
+            return line
+    return lines[-1]
 
 
 def _blanks(n: int) -> pa.Array:
@@ -226,5 +298,6 @@ def _check_for_another_table(above: list[Line], first: Line, name: str) -> None:
             raise ValueError(
                 f"{name}: line {one.number} looks like data, but it has {count(one.width, 'field')}"
                 f", and line {first.number} has {first.width:,}. The rows are ragged, or there "
-                f"are two tables. To read the lower one, add --header-line {first.number}."
+                f"are two tables. To read the lower one, add --header-line {first.number}. If "
+                "short rows end in missing values, add --pad-rows."
             )

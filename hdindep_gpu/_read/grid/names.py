@@ -1,7 +1,7 @@
 """What the name of a row or column says about it, and finding one by name."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -17,8 +17,12 @@ _NUMBERED = f"{_THINGS}|cell|row|record|case|run|user|obs|tax|u?subj|pt|pat|stud
 # Whole names only: ID1, BID and lipid are variables. SEQN and eid are the ids of large cohorts.
 ID = (
     r"(?i)^(#|id|.+[ _.-]id|(?-i:.*[a-z]{2}I[Dd])|id_ref|identifier|name|symbol|[efipru]id|mrn|"
-    rf"seqn|subj|unnamed: 0|\.\.\.1|__index_level_\d+__|row.?names?|({_THINGS})s?|"
+    rf"seqn|subj|unnamed: 0(\.\d+)*|\.\.\.1|__index_level_\d+__|row.?names?|({_THINGS})s?|"
     rf"({_NUMBERED})[ _.-]?(id|name|symbol|number|num|no\.?|nr|code|#))$"
+)
+# What pandas, R and Excel call a column that had no name.
+UNNAMED = (
+    r"(?i)^(unnamed: [\d.]+|\.\.\.\d+|(__index_)?level_\d+_*|row.?names?|x(\.\d)?|v1|column1)$"
 )
 # Ids only if the column holds whole numbers that all differ: NO is also nitric oxide.
 COUNTER = r"(?i)^(index|idx|row|record|case|obs|observation|number|num|no\.?|nr\.?|_n_)$"
@@ -27,13 +31,22 @@ ANNOTATION = (
     r"(?i)^(chr|chrom|chromosome|start|end|stop|pos|position|strand|description|g?weight|"
     r"((gene|transcript|effective).?)?length|m.?z|rt|retention.?time)$"
 )
+SUBJECT = (
+    r"(?i)^(.+[ _.-])?(u?subj(ect)?|patient|participant|individual|donor|person|host|volunteer|"
+    r"mouse|rat|animal|plant|family|litter|cage)([ _.-]?(id|name|number|no\.?|code))?$"
+)
 DATE = r"(?i)^(.+[ _.-])?date([ _.-]of[ _.-].+)?$"
 SUMMARY = r"(?i)^((grand )?totals?|sum|mean|average):?$"
+SPREAD = r"(?i)^(average|mean|median|std?dev|sd)$"  # above a header that names a group
 
 
 def as_texts(names: Sequence[str] | np.ndarray) -> pa.Array:
     """The names as Arrow strings."""
-    return pa.array(names, pa.large_string())
+    return (
+        names.cast(pa.large_string())
+        if isinstance(names, pa.Array)
+        else pa.array(names, pa.large_string())
+    )
 
 
 def is_like(name: str, pattern: str) -> bool:
@@ -55,10 +68,12 @@ def find(texts: pa.Array, name: str) -> np.ndarray:
     return np.flatnonzero(pc.equal(fold(texts), wanted).to_numpy(zero_copy_only=False))
 
 
-def find_all(texts: pa.Array, name: str) -> list[np.ndarray]:
-    """Like `find`, for what may also be several names with commas between them."""
-    found = find(texts, name)
-    return [found] if len(found) else [find(texts, part) for part in name.split(",")]
+def split_lists(given: Sequence[str], exists: Callable[[str], object]) -> list[str]:
+    """The names in lists such as 'age,sex'. What exists with its commas is one name."""
+    parts = (
+        part.strip() for text in given for part in ([text] if exists(text) else text.split(","))
+    )
+    return list(dict.fromkeys(filter(None, parts)))
 
 
 def fold(texts: pa.Array) -> pa.Array:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from .cells import Cells, Rows
@@ -23,10 +23,7 @@ class Line:
     cells: Cells
     extent: int  # the width without the empty cells at the end
     texts: list[str]
-
-    @property
-    def width(self) -> int:
-        return len(self.cells)
+    width: int
 
     @cached_property
     def filled(self) -> set[int]:
@@ -55,20 +52,29 @@ class Line:
         return name is not None and name.casefold() in map(str.casefold, self.texts)
 
 
-def take_preview(blocks: Iterator[Rows]) -> tuple[list[Rows], list[Line]]:
-    """Consume blocks until their lines are enough to judge the layout by."""
-    taken, lines, plain, wide = [], [], 0, 0
+def take_preview(blocks: Iterator[Rows], pad: bool) -> tuple[list[Rows], list[Line]]:
+    """Consume blocks until their lines are enough to judge the table by."""
+    taken: list[Rows] = []
+    lines = list(_first_lines(blocks, taken))
+    if pad:
+        width = max((line.extent for line in lines if not line.is_comment), default=0)
+        lines = [replace(line, width=max(line.width, width)) for line in lines]
+    return taken, lines
+
+
+def _first_lines(blocks: Iterator[Rows], taken: list[Rows]) -> Iterator[Line]:
+    n_lines, plain, wide = 0, 0, 0
     for rows in blocks:
         taken += [rows] if len(rows) else []
         for index, extent in enumerate(rows.extents()):
             cells = rows.row(index)
             texts = cells[:SAMPLED_COLUMNS].texts().to_pylist()
-            lines.append(Line(int(rows.lines[index]), cells, int(extent), texts))
-            plain += not lines[-1].is_comment
+            yield (line := Line(int(rows.lines[index]), cells, int(extent), texts, len(cells)))
+            n_lines += 1
+            plain += not line.is_comment
             wide += len(cells) > _WIDE
-            if plain == _SAMPLED_LINES or wide == _SAMPLED_WIDE_LINES or len(lines) == _MOST_LINES:
-                return taken, lines
-    return taken, lines
+            if plain == _SAMPLED_LINES or wide == _SAMPLED_WIDE_LINES or n_lines == _MOST_LINES:
+                return
 
 
 class Body:

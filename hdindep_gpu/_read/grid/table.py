@@ -14,7 +14,7 @@ from .numbers import EXACT_INTEGERS, NumberStyle
 
 
 @dataclass(frozen=True)
-class Spellings:
+class CellTexts:
     """The text of the cells that a float does not capture: ids, X, words and huge integers."""
 
     positions: np.ndarray  # row * width + column, ascending
@@ -22,7 +22,7 @@ class Spellings:
     is_word: np.ndarray  # neither a number nor missing
 
     @classmethod
-    def join(cls, parts: list["Spellings"]) -> "Spellings":
+    def join(cls, parts: list["CellTexts"]) -> "CellTexts":
         """One record of all the parts, whose positions must follow each other."""
         return cls(
             np.concatenate([np.empty(0, np.intp), *(part.positions for part in parts)]),
@@ -39,7 +39,7 @@ class Table:
     header: pa.Array  # empty where a column has no name
     header_line: int  # 0 if there is no header
     numbers: np.ndarray
-    spellings: Spellings
+    cell_texts: CellTexts
     lines: np.ndarray  # where each row is in the file
     label_columns: np.ndarray  # the columns whose every spelling is kept
     style: NumberStyle
@@ -65,18 +65,18 @@ class Table:
     @cached_property
     def words(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows and columns of the cells that are neither a number nor missing."""
-        rows, columns = np.divmod(self.spellings.positions[self.spellings.is_word], self.width)
+        rows, columns = np.divmod(self.cell_texts.positions[self.cell_texts.is_word], self.width)
         return rows, columns
 
     def texts(self, rows: np.ndarray | int, columns: np.ndarray | int) -> np.ndarray:
         """The cells' texts, as an object array. Numbers whose spelling is gone are written anew."""
         rows, columns = np.broadcast_arrays(np.atleast_1d(rows), columns)
-        wanted, known = rows * self.width + columns, self.spellings.positions
+        wanted, known = rows * self.width + columns, self.cell_texts.positions
         slots = np.searchsorted(known, wanted)
         kept = slots < len(known)
         kept[kept] = known[slots[kept]] == wanted[kept]
         texts = np.empty(len(wanted), object)
-        texts[kept] = self.spellings.texts.take(slots[kept]).to_numpy(zero_copy_only=False)
+        texts[kept] = self.cell_texts.texts.take(slots[kept]).to_numpy(zero_copy_only=False)
         mark = self.style.decimal or "."
         texts[~kept] = [
             spell(value, mark) for value in self.numbers[rows[~kept], columns[~kept]].tolist()
@@ -104,10 +104,14 @@ class Table:
 
     def find_rows(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """The rows and columns of the labels that read `name`."""
-        found = self.spellings.positions[names.find(self.spellings.texts, name)]
+        found = self.cell_texts.positions[names.find(self.cell_texts.texts, name)]
         rows, columns = np.divmod(found, self.width)
         is_label = np.isin(columns, self.label_columns)
         return rows[is_label], columns[is_label]
+
+    def has_label(self, name: str) -> bool:
+        """Whether a column or a row has this name."""
+        return bool(len(self.find_columns(name)) or len(self.find_rows(name)[0]))
 
     def place(self, row: int, column: int) -> str:
         """Where a cell is, as a spreadsheet numbers it."""

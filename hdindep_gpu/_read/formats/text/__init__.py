@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import chain
 
 from ...._util.wording import quote
-from ...grid.assembly import Job, assemble
+from ...grid.assembly import Request, assemble
 from ...grid.preview import COMMENT
 from ...grid.table import Table
 from ...options import DELIMITER_NAMES
@@ -20,41 +20,43 @@ _SAMPLED_LINES, _FEWEST_LINES, _SAMPLED_BYTES, _MOST_BYTES = 200, 4, 2**20, 2**2
 _EXCEL_HINT = re.compile(rb'"?sep=([^\w\n])"?[,;\t]*(?=\n)', re.I)
 
 
-def read_text(stream: Stream, job: Job) -> Table:
+def read_text(stream: Stream, request: Request) -> Table:
     """Read a CSV, TSV or whitespace table, a GEO series matrix or a GCT file."""
-    decoder = Decoder(stream, job.options.encoding)
+    decoder = Decoder(stream, request.options.encoding)
     chunks = iter(decoder)
     first = next(chunks, None)
     if first is None:
-        raise ValueError(f"{job.name} is empty.")
+        raise ValueError(f"{request.name} is empty.")
     if hint := _EXCEL_HINT.match(first.data):
         first = Chunk(1, first.data[hint.end() :])
-        job = replace(job, options=replace(job.options, delimiter=hint[1].decode()))
+        request = replace(request, options=replace(request.options, delimiter=hint[1].decode()))
     chunks = chain([first], chunks)
 
     if genomics.is_series_matrix(first.data):
-        kind, table = "a GEO series matrix", genomics.read_series_matrix(chunks, job, _read)
+        kind, table = "a GEO series matrix", genomics.read_series_matrix(chunks, request, _read)
     elif genomics.is_gct(first.data):
-        kind, table = "a GCT file", genomics.read_gct(chunks, job, _read)
+        kind, table = "a GCT file", genomics.read_gct(chunks, request, _read)
     else:
-        table, delimiter = _read(chunks, job)
+        table, delimiter = _read(chunks, request)
         word = next((word for word, mark in DELIMITER_NAMES.items() if mark == delimiter), None)
         kind = f"{word or quote(delimiter)}-separated text"
     commas = "decimal commas" if table.style.decimal == "," else None
     remarks = ", ".join(filter(None, [*stream.packing, commas, decoder.remark]))
-    note = f"Read {job.name} as {kind}{f' ({remarks})' if remarks else ''}."
+    note = f"Read {request.name} as {kind}{f' ({remarks})' if remarks else ''}."
     return replace(table, notes=(note, *table.notes))
 
 
-def _read(chunks: Iterable[Chunk], job: Job) -> tuple[Table, str]:
+def _read(chunks: Iterable[Chunk], request: Request) -> tuple[Table, str]:
     chunks = iter(chunks)
-    delimiter = job.options.delimiter
+    delimiter = request.options.delimiter
     if delimiter is None:
         taken, lines = _first_lines(chunks)
         chunks = chain(taken, chunks)
         delimiter = find_delimiter(lines) if lines else ","
     records = whole_records(chunks, delimiter)
-    table = assemble(records, lambda chunk: split(chunk, delimiter, job.name), job, delimiter)
+    table = assemble(
+        records, lambda chunk: split(chunk, delimiter, request.name), request, delimiter
+    )
     return table, delimiter
 
 

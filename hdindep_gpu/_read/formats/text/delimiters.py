@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import dropwhile
 
 from ...grid.numbers import looks_numeric
 
@@ -27,9 +28,26 @@ def find_delimiter(lines: list[str]) -> str:
 
     best = max(found, key=merit)
     # Blanks are also inside names and dates, so they must show that they separate numbers.
-    if is_spaced and best != "\t" and _numeric_share(lower, " ") >= 0.5:
+    if (
+        is_spaced
+        and best != "\t"
+        and _numeric_share(lower, " ") >= 0.5
+        and not _cuts_all(lines, best)
+    ):
         return max([best, " "], key=merit)
     return best
+
+
+def _cuts_all(lines: list[str], mark: str) -> bool:
+    """Whether every row has this mark equally often, and so has a header or a line of words."""
+    usual = lines[-1].count(mark)
+    rows = list(dropwhile(lambda line: line.count(mark) != usual, lines))
+    if not usual or len(rows) < 2 or any(line.count(mark) != usual for line in rows):
+        return False
+    # Between blanks, such a mark belongs in a number (1,5), or is a bar in an id (sp|P1).
+    is_stray = not all(looks_numeric(cell) for cell in _cells(rows[-1], " ") if mark in cell)
+    is_header = not any(map(looks_numeric, _cells(rows[0], " ")))
+    return is_stray and (is_header or (mark != "|" and _numeric_share(rows, " ") <= 0.5))
 
 
 def _cells(line: str, mark: str) -> list[str]:

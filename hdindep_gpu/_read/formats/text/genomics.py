@@ -7,12 +7,12 @@ from dataclasses import replace
 from itertools import chain
 
 from ...._util.wording import count
-from ...grid.assembly import Job
+from ...grid.assembly import Request
 from ...grid.table import Table
 from ..streams import damaged
 from .decoding import Chunk
 
-TableReader = Callable[[Iterable[Chunk], Job], tuple[Table, str]]
+TableReader = Callable[[Iterable[Chunk], Request], tuple[Table, str]]
 _BEGIN, _END = b"!series_matrix_table_begin", b"!series_matrix_table_end"
 _TABLE_LINE = re.compile(rb'^(?!"?!|[\t,; ]*$)', re.M)
 _ENTRY = re.compile(r'"?!(Sample_\w+|Series_supplementary_file)"?([\t,;])(.*)')
@@ -24,7 +24,7 @@ def is_series_matrix(start: bytes) -> bool:
     return re.match(rb'\s*"?!(Series_|Sample_|series_matrix)', start) is not None
 
 
-def read_series_matrix(chunks: Iterator[Chunk], job: Job, read: TableReader) -> Table:
+def read_series_matrix(chunks: Iterator[Chunk], request: Request, read: TableReader) -> Table:
     """The table, with each sample's title and characteristics as its fields."""
     parts = []
     for chunk in chunks:
@@ -34,21 +34,22 @@ def read_series_matrix(chunks: Iterator[Chunk], job: Job, read: TableReader) -> 
         if start:
             break
     else:
-        raise damaged(job.name, "GEO series matrix: it ends before its table")
+        raise damaged(request.name, "GEO series matrix: it ends before its table")
     line = chunk.first_line + parts[-1].count(b"\n")
     preamble = b"".join(parts)
     body: Iterable[Chunk] = chain([Chunk(line, chunk.data[cut:])], chunks)
     if _BEGIN in preamble:
-        body = _up_to_end(body, job.name)
-    table, _ = read(body, replace(job, options=replace(job.options, header_line=line)))
+        body = _up_to_end(body, request.name)
+    table, _ = read(body, replace(request, options=replace(request.options, header_line=line)))
 
-    entries = list(_entries(preamble.decode(), job.name))
-    if not table.height:
+    entries = list(_entries(preamble.decode(), request.name))
+    if not table.height and not request.is_sample_sheet:
         files = [values[0] for key, values in entries if key == "Series_supplementary_file"]
         raise ValueError(
-            f"{job.name} describes {count(table.width - 1, 'sample')} but has no rows of data, as "
-            "is usual for RNA-seq. The counts are usually among the supplementary files on the "
-            "series' GEO page." + "".join(f"\n  {file}" for file in files[:8])
+            f"{request.name} describes {count(table.width - 1, 'sample')} but has no rows of "
+            "data, as is usual for RNA-seq. The counts are usually among the supplementary files "
+            "on the series' GEO page, and this file can be their --x-file."
+            + "".join(f"\n  {file}" for file in files[:8])
         )
     return replace(table, n_label_columns=1, fields=_fields(entries, table.width))
 
@@ -105,19 +106,19 @@ def is_gct(start: bytes) -> bool:
     return _GCT.match(start) is not None
 
 
-def read_gct(chunks: Iterator[Chunk], job: Job, read: TableReader) -> Table:
+def read_gct(chunks: Iterator[Chunk], request: Request, read: TableReader) -> Table:
     """The table, checked against the size that its second line declares."""
     first = next(chunks).data
     _, sizes, rest = first.split(b"\n", 2)
     n_rows, n_samples, *annotations = map(int, re.findall(rb"\d+", sizes))
     n_descriptions, n_label_rows = annotations or (1, 0)
     body = chain([Chunk(3, rest)] if rest else [], chunks)
-    table, _ = read(body, replace(job, options=replace(job.options, header_line=3)))
+    table, _ = read(body, replace(request, options=replace(request.options, header_line=3)))
     found = table.height - n_label_rows, table.width - 1 - n_descriptions
     if found[0] != n_rows or found[1] < n_samples:
         raise ValueError(
-            f"{job.name} declares {count(n_rows, 'row')} and {count(n_samples, 'sample')} on line "
-            f"2, but has {found[0]:,} and {found[1]:,}. It is truncated, or that line needs "
+            f"{request.name} declares {count(n_rows, 'row')} and {count(n_samples, 'sample')} on "
+            f"line 2, but has {found[0]:,} and {found[1]:,}. It is truncated, or that line needs "
             "correcting."
         )
     return replace(table, n_label_columns=1 + n_descriptions, n_label_rows=n_label_rows)

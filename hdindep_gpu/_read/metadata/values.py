@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._sources.label_numbers import shared_form
 from ..._util.wording import count, listing, quote
 from ..grid import names
 from ..grid.cells import Cells
@@ -23,12 +24,12 @@ from ..grid.numbers import (
 )
 from ..options import ReadOptions
 from .dates import looks_like_time, parse_times
-from .embedded import header_numbers, shared_form
+from .headers import header_numbers
 
 
 @dataclass(frozen=True)
-class RawX:
-    """X as the file has it."""
+class Field:
+    """One value for each sample, such as X, as the file has it."""
 
     values: Any  # texts, or a typed array
     name: str
@@ -36,33 +37,55 @@ class RawX:
     place: Callable[[int], str]  # where value i is, for an error
     decimal: str | None = None  # the mark that the rest of its file uses
     are_headers: bool = False  # names of samples, which hold more than X
+    labels: Any = None  # where the file declares categories, and `values` are their places
+    missing: tuple[str, ...] = ()  # the producer's codes for a missing value
+
+    def of_samples(self, ids: np.ndarray | None) -> "Field":
+        """The same, with errors that name the sample."""
+        if ids is None:
+            return self
+        return replace(self, place=lambda i: f"{self.place(i)}, sample {quote(ids[i])}")
 
 
-def order_as_x(n: int, direction: str) -> RawX:
+def order_as_x(n: int, direction: str) -> Field:
     """X as the position of each observation."""
-    return RawX(np.arange(1, n + 1), "order", f"the order of the {direction}", str)
+    return Field(np.arange(1, n + 1), "order", f"the order of the {direction}", str)
 
 
-def interpret(raw: RawX, options: ReadOptions) -> tuple[np.ndarray, str]:
+def interpret(raw: Field, options: ReadOptions) -> tuple[np.ndarray, str]:
     """The values of X, and a sentence that describes them."""
+    options = replace(options, missing=(*options.missing, *raw.missing))
     values, remark = np.asarray(raw.values), ""
     if values.ndim != 1:
         raise ValueError(f"X must be one value per observation, but {raw.source} is not.")
-    as_text = options.x_pattern is not None or options.x_type == "category"
-    if values.dtype.kind not in "biufmM" or as_text:
-        values, remark = _from_texts([_text(value) for value in values], raw, options)
+    wants_text = options.x_pattern is not None or options.x_type == "category"
+    if values.dtype.kind not in "biufmM" or wants_text:
+        values, remark = _from_texts([as_text(value) for value in values], raw, options)
     elif values.dtype.kind == "b":
         values = values.astype(np.int8)
+    values = without_codes(values, options.missing)
+    if raw.missing:
+        remark += f", where {' and '.join(raw.missing)} means missing"
     return values, f"X is {raw.source}{remark}: {_describe(values, raw.source)}"
 
 
-def _text(value: Any) -> str:
+def without_codes(values: np.ndarray, missing: Sequence[str]) -> np.ndarray:
+    """The values, with NaN for the numbers that are declared missing. 'inf' has either sign."""
+    if values.dtype.kind not in "iuf":
+        return values
+    codes = parse(Cells.of(list(missing)), NumberStyle())[0] if missing else np.empty(0)
+    is_code = np.isin(values, codes) | (np.isinf(values) & (np.inf in codes))
+    return np.where(is_code, np.nan, values) if is_code.any() else values
+
+
+def as_text(value: Any) -> str:
+    """A value as a cell of text would hold it."""
     if isinstance(value, bytes):
         return value.decode(errors="replace").strip()
     return "" if value is None else str(value).strip()
 
 
-def _from_texts(texts: list[str], raw: RawX, options: ReadOptions) -> tuple[np.ndarray, str]:
+def _from_texts(texts: list[str], raw: Field, options: ReadOptions) -> tuple[np.ndarray, str]:
     own = {word.lower() for word in options.missing}
     absent, missing = ABSENT | own, MISSING | own
     remark = ""
@@ -95,12 +118,12 @@ def _extract(pattern: str, text: str, place: Callable[[int], str], index: int) -
 
 
 def _ordered_values(
-    texts: list[str], weights: list[int], raw: RawX, options: ReadOptions
+    texts: list[str], weights: list[int], raw: Field, options: ReadOptions
 ) -> tuple[np.ndarray | None, str]:
     """The value of each distinct text and an example, or None if they are categories."""
     numeric = [looks_numeric(text) and "%" not in text for text in texts]
     if all(numeric) and not (raw.are_headers and all(re.fullmatch(r"[\d.]+", t) for t in texts)):
-        return _numbers(texts, raw, options), ""
+        return parse_numbers(texts, raw, options), ""
     timed = [looks_like_time(text) for text in texts]
     if all(timed):
         return parse_times(texts, options.date_order, raw.place), ""
@@ -110,7 +133,7 @@ def _ordered_values(
     numbers = [number for number in found if number is not None]
     if len(numbers) == len(texts):
         example = f" ({quote(texts[-1])} gives {numbers[-1]})" if texts[-1] != numbers[-1] else ""
-        return _numbers(numbers, raw, options), example
+        return parse_numbers(numbers, raw, options), example
 
     for kind, fits in [
         ("dates or times", timed),
@@ -133,7 +156,8 @@ def _ordered_values(
     return None, ""
 
 
-def _numbers(texts: list[str], raw: RawX, options: ReadOptions) -> np.ndarray:
+def parse_numbers(texts: list[str], raw: Field, options: ReadOptions) -> np.ndarray:
+    """The values of texts that all look like numbers."""
     arrow = names.as_texts(texts)
     decimal = options.decimal
     if decimal is None:

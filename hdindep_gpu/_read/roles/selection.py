@@ -1,5 +1,7 @@
 """Which rows and columns of a table hold data, and why the others do not."""
 
+from collections import Counter
+
 import numpy as np
 
 from ..._util.wording import count, listing, quote, suggestion
@@ -8,11 +10,13 @@ from ..grid.assembly import is_footnote
 from ..grid.numbers import looks_numeric, matches
 from ..grid.table import Table
 from ..options import ReadOptions
+from ..producers import producers_of
 
+_SAMPLED = 200
 _STRAY_NUMBERS = 0.1  # the share that a column of text may have: Excel turns some genes into dates
 
 
-class Survey:
+class Selection:
     """Takes the whole table for data, until `drop_rows` and `drop_columns` narrow it."""
 
     def __init__(self, table: Table, options: ReadOptions) -> None:
@@ -28,9 +32,21 @@ class Survey:
         if not self.columns.any():
             raise ValueError(f"{table.name} is empty.")
         self.first = int(self.columns.argmax())
-        self.included = np.zeros(table.width, bool)
-        for name in options.include:
-            self.included[self.find_column(name, "--include")] = True
+        self.producers = producers_of(table.header)
+        self.included_rows, self.included = self._named(options.include, "--include")
+
+    def _named(self, given: tuple[str, ...], flag: str) -> tuple[np.ndarray, np.ndarray]:
+        """Masks of the rows and of the columns with these names. A column comes first."""
+        table = self.table
+        rows, columns = np.zeros(table.height, bool), np.zeros(table.width, bool)
+        for name in names.split_lists(given, table.has_label):
+            if len(found := table.find_columns(name)):
+                columns[found] = True
+            elif len(found := table.find_rows(name)[0]):
+                rows[found] = True
+            else:
+                self.find_column(name, flag)
+        return rows, columns
 
     def find_column(self, name: str, flag: str) -> int:
         """The one column with this name."""
@@ -58,6 +74,14 @@ class Survey:
         labels[blank] = [f"row {line}" for line in self.table.lines[rows[blank]].tolist()]
         return labels
 
+    def row_labels(self, rows: np.ndarray) -> np.ndarray:
+        """What each row starts with. Sample annotation may be labelled far to the right."""
+        labels = self.table.texts(rows, self.first)
+        for column in self.table.label_columns[self.table.label_columns > self.first].tolist():
+            labels[labels == ""] = self.table.texts(rows[labels == ""], column)
+        labels[labels == ""] = self.row_names(rows[labels == ""], None)
+        return labels
+
     def drop_rows(self, rows: np.ndarray, why: str | None) -> None:
         """Take rows out. `why` completes 'Skipped 2 rows ...'."""
         rows = np.unique(rows[self.rows[rows]])
@@ -68,7 +92,7 @@ class Survey:
         word_rows, word_columns = self.table.words
         self.words = np.bincount(word_columns[self.rows[word_rows]], minlength=self.table.width)
         if why is not None:
-            labels = listing(self.row_names(rows, self.first))
+            labels = listing(self.row_labels(rows))
             self.notes.append(f"Skipped {count(len(rows), 'row')} {why}: {labels}.")
 
     def drop_columns(self, columns: np.ndarray, why: str | None) -> None:
@@ -81,19 +105,9 @@ class Survey:
 
     def drop_excluded(self) -> None:
         """Take out the columns, or else the rows, that --exclude names."""
-        table = self.table
-        columns, rows = [np.empty(0, int)], [np.empty(0, int)]
-        for given in self.options.exclude:
-            is_one = len(table.find_columns(given)) or len(table.find_rows(given)[0])
-            for name in [given] if is_one else given.split(","):
-                if len(found := table.find_columns(name)):
-                    columns.append(found)
-                elif len(found := table.find_rows(name)[0]):
-                    rows.append(found)
-                else:
-                    self.find_column(name, "--exclude")
-        self.drop_columns(np.concatenate(columns), "named by --exclude")
-        self.drop_rows(np.concatenate(rows), "named by --exclude")
+        rows, columns = self._named(self.options.exclude, "--exclude")
+        self.drop_columns(np.flatnonzero(columns), "named by --exclude")
+        self.drop_rows(np.flatnonzero(rows), "named by --exclude")
 
     def drop_footer(self, in_rows: bool) -> None:
         """Take out totals and remarks at the bottom."""
@@ -103,6 +117,8 @@ class Survey:
             row, label = rows[position], table.text(rows[position], self.first)
             filled = self.is_number[row].sum() + np.count_nonzero(table.words[0] == row)
             gap = table.lines[row] - table.lines[rows[position - 1]]
+            if self.included_rows[row]:
+                continue
             if names.is_like(label, names.SUMMARY):
                 if in_rows and not self._sums_up(row, rows[:position]):
                     break  # a variable can have such a name
@@ -149,9 +165,16 @@ class Survey:
         """Which columns are text. One that is part text and part numbers is not."""
         return (self.words > 0) & (self.numbers <= _STRAY_NUMBERS * (self.numbers + self.words))
 
+    def usual_shape(self) -> str | None:
+        """The form that most headers of numeric columns share, such as ZT0_rep0, if any."""
+        columns = np.flatnonzero(self.columns & (self.numbers > self.words))[-_SAMPLED:]
+        shapes = Counter(map(names.shape, self.table.header.take(columns).to_pylist()))
+        shape, n = shapes.most_common(1)[0] if shapes else ("", 0)
+        return shape if shape and n > max(len(columns) / 2, 1) else None
+
     def read_truth_values(self) -> None:
         """Turn columns of TRUE and FALSE into 1 and 0."""
-        table, kept = self.table, self.table.spellings
+        table, kept = self.table, self.table.cell_texts
         positions = kept.positions[kept.is_word]
         texts = kept.texts.filter(kept.is_word)
         is_truth = matches(texts, "(?i)^(true|false)$")

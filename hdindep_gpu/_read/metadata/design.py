@@ -1,0 +1,153 @@
+"""Covariates, strata and labels to average by, and the signs that a design has been left out."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._sources.label_numbers import shared_form, without_replicate
+from ..._util.wording import count, listing, quote, suggestion
+from ..grid import names
+from ..grid.numbers import ABSENT, MISSING, looks_numeric
+from ..grid.table import spell
+from ..options import AS_CATEGORY, ReadOptions, flag_of
+from .dates import looks_like_time, parse_times
+from .values import Field, as_text, parse_numbers, without_codes
+
+_ARGUMENTS = ("covariates", "strata", "average_by")
+_MANY_SUBJECTS = 20  # a column with more labels than this does not hold treatment groups
+
+
+def design_names(options: ReadOptions, exists: Callable[[str], object]) -> list[str]:
+    """The names of all the fields that the design is made of."""
+    given = [text for argument in _ARGUMENTS for text in getattr(options, argument)]
+    return [name for name, _ in _parse_names(given, exists)]
+
+
+def read_design(
+    options: ReadOptions,
+    find: Callable[[str], Field | None],
+    known: Sequence[str],
+    x: Field,
+    samples: np.ndarray | None,
+) -> dict[str, Any]:
+    """The `Dataset`'s covariates, strata and average_by. `known` is what `find` would find."""
+
+    def field(name: str, argument: str) -> Field:
+        if (found := find(name)) is not None:
+            return found
+        if argument == "average_by" and name == "header" and samples is not None:
+            return Field([without_replicate(sample) for sample in samples], name, "", str)
+        if argument == "average_by" and name.lower() in ("x", x.name.lower()):
+            return replace(x, name="X")
+        choices = f"It can be {listing(known, 20)}." if known else "Give it in a sample sheet."
+        raise ValueError(
+            f"Nothing called {quote(name)} describes the samples ({flag_of(argument)})."
+            f"{suggestion(name, known)} {choices}"
+        )
+
+    design: dict[str, Any] = {}
+    for argument in _ARGUMENTS:
+        columns = {}
+        for name, as_category in _parse_names(getattr(options, argument), find):
+            raw = field(name, argument)
+            as_labels = as_category or argument != "covariates" or raw.labels is not None
+            columns[raw.name] = (_labels if as_labels else _covariate)(raw, options)
+        design[argument] = columns or None
+    return design
+
+
+def _parse_names(given: Sequence[str], exists: Callable[[str], object]) -> list[tuple[str, bool]]:
+    split = names.split_lists(given, lambda text: exists(text.removesuffix(AS_CATEGORY)))
+    return [(name.removesuffix(AS_CATEGORY), name.endswith(AS_CATEGORY)) for name in split]
+
+
+def _labels(raw: Field, options: ReadOptions) -> np.ndarray:
+    """Texts, with None where one is missing."""
+    codes = (*options.missing, *raw.missing)
+    values = without_codes(np.asarray(raw.values if raw.labels is None else raw.labels), codes)
+    texts = map(spell, values.tolist()) if values.dtype.kind == "f" else map(as_text, values)
+    absent = ABSENT | {code.lower() for code in codes}
+    return np.array([None if text.lower() in absent else text for text in texts], object)
+
+
+def _covariate(raw: Field, options: ReadOptions) -> np.ndarray:
+    """Floats for numbers, dates and `54 years`. Labels for the rest, such as `batch2` or `007`."""
+    codes = (*options.missing, *raw.missing)
+    if (values := np.asarray(raw.values)).dtype.kind in "biuf":
+        return without_codes(values.astype(float), codes)
+    if values.dtype.kind in "mM":
+        return _days(values)
+    labels = _labels(raw, options)
+    present = [i for i, text in enumerate(labels) if text and text.lower() not in MISSING]
+    texts = labels[present].tolist()
+
+    def place(index: int) -> str:
+        return raw.place(present[index])
+
+    numbers = np.full(len(labels), np.nan)
+    if not texts or any(re.fullmatch(r"0\d+", text) for text in texts):
+        return labels
+    if all(map(looks_like_time, texts)):
+        numbers[present] = _days(parse_times(texts, options.date_order, place))
+        return numbers
+    # A number leads its unit. After a word, as in `batch 2`, it is part of a name.
+    found = [
+        text if looks_numeric(text) else number if number and text.startswith(number) else None
+        for text, number in zip(texts, shared_form(texts, [1] * len(texts)), strict=True)
+    ]
+    if parsed := [number for number in found if number is not None]:
+        if len(parsed) == len(texts):
+            located = Field(parsed, raw.name, raw.source, place, raw.decimal)
+            numbers[present] = parse_numbers(parsed, located, options)
+            return without_codes(numbers, codes)
+        if 2 * len(parsed) > len(texts) and len(set(parsed)) > 2:
+            odd = found.index(None)
+            raise ValueError(
+                f"{place(odd)}: most values of the covariate {quote(raw.name)} are numbers, but "
+                f"{quote(texts[odd])} is not. Correct it, declare it with --missing, or take them "
+                f"all as labels: --covariates {quote(raw.name + AS_CATEGORY)}."
+            )
+    return labels
+
+
+def _days(times: np.ndarray) -> np.ndarray:
+    return (times - np.zeros((), times.dtype)) / np.timedelta64(1, "D")
+
+
+def repeated_measures_note(
+    options: ReadOptions, x: np.ndarray, samples: np.ndarray | None, fields: Iterable[Field]
+) -> list[str]:
+    """One note, if the samples seem to be repeated measurements and nothing averages them."""
+    if options.average_by:
+        return []
+    x_codes = np.unique(x.astype(str), return_inverse=True)[1]
+    for raw in fields:
+        labels = _labels(raw, options)
+        present = np.flatnonzero(np.not_equal(labels, np.array(None)))
+        subjects, codes = np.unique(labels[present].astype(str), return_inverse=True)
+        is_named = names.is_like(raw.name, names.SUBJECT)
+        if not 2 < len(subjects) < len(present) or not (is_named or _could_be_ids(subjects, x)):
+            continue
+        if len(np.unique(codes * len(x) + x_codes[present])) == len(subjects):
+            return [
+                f"The {count(len(present), 'sample')} have only {len(subjects):,} values of "
+                f"{quote(raw.name)}, and X is constant within each. Repeated measures give false "
+                f"findings: if that is what they are, add --average-by {quote(raw.name)}."
+            ]
+    if samples is not None and not options.strata:
+        marked = [name for name in samples[:1000] if re.search(r"(?i)rep|tech|r\d", name)]
+        stems = [without_replicate(name) for name in marked if not re.search("(?i)bio", name)]
+        if len(set(stems) - set(marked)) > 1 and len(set(stems)) < len(stems):
+            return [
+                f"The names mark replicates ({quote(marked[0])}). If those measure one specimen "
+                "again, they give false findings: add --average-by header."
+            ]
+    return []
+
+
+def _could_be_ids(labels: np.ndarray, x: np.ndarray) -> bool:
+    """Whether there are too many for groups, and they are not just another spelling of X."""
+    return len(labels) > max(_MANY_SUBJECTS, len(set(x))) and not all(map(looks_numeric, labels))

@@ -1,1 +1,0 @@
-"""X: its values out of headers, cells or a sample sheet."""

@@ -1,0 +1,103 @@
+"""What we know of the programs that write tables. The rules elsewhere name none of them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+
+@dataclass(frozen=True)
+class Producer:
+    """Patterns match whole names."""
+
+    name: str
+    marks: tuple[str, ...] = ()  # headers by which its tables are known, if all are there
+    id: str | None = None  # the column that names the rows
+    bookkeeping: str | None = None  # columns that are not data
+    summaries: str | None = None  # variables that count what was not assigned, in any table
+    missing: tuple[str, ...] = ()  # its codes for a missing value of X or a covariate
+    id_parts: tuple[str, ...] = ()  # columns that name a sample together, joined by _
+    long: tuple[str, str] | None = None  # the variable and the sample of a long table
+
+
+PLINK = Producer("PLINK", ("IID",), "IID", missing=("-9",), id_parts=("FID", "IID"))
+PRODUCERS = (
+    # Counts of reads
+    Producer(
+        "HTSeq",
+        summaries="(X?__)?(no_feature|too_low_aQual|not_aligned|alignment_not_unique)|"
+        "X?__ambiguous.*|ambiguous",
+    ),
+    Producer("STAR", summaries="N_(unmapped|multimapping|noFeature|ambiguous)"),
+    Producer(
+        "featureCounts",
+        ("Geneid", "Length"),
+        bookkeeping="Chr|Start|End|Strand|Length",
+        summaries="Unassigned_[A-Z][A-Za-z_]+",
+    ),
+    Producer("Cufflinks", ("tracking_id", "locus"), "tracking_id", "length|coverage"),
+    Producer("DESeq2", ("baseMean",), bookkeeping="baseMean|log2FoldChange|lfcSE|stat|pvalue|padj"),
+    Producer("limma, edgeR", ("logFC",), bookkeeping=r"logFC|logCPM|AveExpr|[tBF]|LR|adj\.P\.Val"),
+    # Genotypes
+    PLINK,
+    Producer("PLINK .raw", ("IID", "PAT", "MAT"), bookkeeping="FID|SID|PAT|MAT|SEX|PHENOTYPE"),
+    Producer("PLINK .traw", ("SNP", "COUNTED"), "SNP", r"CHR|(\(C\)|X\.C\.)M|POS|COUNTED|ALT"),
+    # Microbiomes
+    Producer("mothur", ("label", "Group"), "Group", "label|num(Otus|OTUs|ASVs|Phylos)"),
+    Producer("mothur", ("rankID", "taxon"), "taxon", "taxlevel|rankID|daughterlevels|total"),
+    Producer(
+        "MetaPhlAn",
+        ("clade_name",),
+        "clade_name",
+        "NCBI_tax_id|clade_taxid",
+        summaries="UNKNOWN|UNCLASSIFIED",
+    ),
+    Producer("HUMAnN", summaries=r"(READS_)?UNMAPPED|(UNINTEGRATED|UNGROUPED)([|.].*)?"),
+    Producer("Bracken", ("taxonomy_id", "taxonomy_lvl"), bookkeeping="taxonomy_id"),
+    # Proteins
+    Producer(
+        "DIA-NN",
+        ("Protein.Group",),
+        bookkeeping=r"N\.(\w+\.)?Sequences|Proteotypic|Precursor\.Charge",
+        long=("Protein.Group", "Run"),
+    ),
+    Producer("Spectronaut", ("PG.ProteinGroups",), long=("PG.ProteinGroups", "R.FileName")),
+    Producer("Proteome Discoverer", ("Accession", "# AAs"), "Accession", r"# .*|.*\[(%|kDa)\]"),
+    # Metabolites
+    Producer("Metabolon", ("BIOCHEMICAL",), "BIOCHEMICAL", "PATHWAY.SORTORDER|RI|MASS|PUBCHEM"),
+    Producer("MS-DIAL", ("Alignment ID",), "Alignment ID", r"Average (Rt\(min\)|Mz|RI)|Fill %"),
+    Producer("MZmine", ("row ID",), "row ID", "row .*"),
+    Producer("XCMS", ("mzmin", "rtmin"), bookkeeping="(mz|rt)(med|min|max)?|npeaks|fold|tstat"),
+    # Clinical data and arrays
+    Producer("cBioPortal", ("Hugo_Symbol",), "Hugo_Symbol", "Entrez_Gene_Id"),
+    Producer(
+        "cBioPortal",
+        ("PATIENT_ID",),
+        missing=("[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]"),
+    ),
+    Producer("Illumina", ("Sentrix_ID",), id_parts=("Sentrix_ID", "Sentrix_Position")),
+    Producer("Illumina", ("SentrixBarcode_A",), id_parts=("SentrixBarcode_A", "SentrixPosition_A")),
+    Producer("minfi", ("Slide", "Array"), id_parts=("Slide", "Array")),
+)
+SUMMARIES = f"^({'|'.join(p.summaries for p in PRODUCERS if p.summaries)})$"
+
+
+def producers_of(header: pa.Array) -> list[Producer]:
+    """Those whose marks are in this header."""
+    marks = pa.array([mark for producer in PRODUCERS for mark in producer.marks], header.type)
+    present = set(header.filter(pc.is_in(header, marks)).to_pylist())
+    return [p for p in PRODUCERS if p.marks and present.issuperset(p.marks)]
+
+
+def missing_codes(
+    producers: list[Producer], name: str, texts: Iterable[str], is_x: bool
+) -> tuple[str, ...]:
+    """The codes in this column that its producer writes for a missing value."""
+    present = set(texts)
+    codes = [code for producer in producers for code in producer.missing]
+    # To PLINK, 0 is an unknown sex, and an unknown status among controls (1) and cases (2).
+    is_coded = present - {*codes, "", "NA"} == {"0", "1", "2"}
+    if PLINK in producers and is_coded and (is_x or name.upper() in ("SEX", "PHENOTYPE")):
+        codes.append("0")
+    return tuple(code for code in codes if code in present or f"{code}.0" in present)

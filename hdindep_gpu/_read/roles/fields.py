@@ -1,0 +1,121 @@
+"""The columns or rows of a table that describe its samples or its variables, found by name."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._util.wording import quote
+from ..grid import names
+from ..grid.numbers import ABSENT, matches
+from ..grid.table import Table
+from ..metadata.values import Field
+from ..producers import missing_codes
+from .selection import Selection
+
+
+def find_characteristic(table: Table, name: str) -> str | None:
+    """The key in `table.fields` that a user means by this name."""
+    known = list(table.fields)
+    for spelling in (name, name.lstrip("!").removeprefix("Sample_").removesuffix("_ch1")):
+        if len(found := names.find(names.as_texts(known), spelling)):
+            return known[found[0]]
+    return None
+
+
+def find_row(table: Table, name: str) -> tuple[int, int] | None:
+    """The one row with this label, and the column that the label is in."""
+    rows, columns = table.find_rows(name)
+    if len(set(rows)) > 1:
+        lines = ", ".join(map(str, table.lines[np.unique(rows)[:6]]))
+        raise ValueError(f"{table.name} has {quote(name)} in several rows ({lines}): keep one.")
+    return (int(rows[0]), int(columns[0])) if len(rows) else None
+
+
+def column_field(selection: Selection, column: int, is_x: bool = False) -> Field:
+    """A column, over the rows that are data."""
+    table, rows = selection.table, np.flatnonzero(selection.rows)
+    name, texts = table.column_name(column), table.texts(rows, column)
+    return Field(
+        texts,
+        name,
+        f"the column {quote(name)}",
+        lambda index: table.place(rows[index], column),
+        table.style.decimal,
+        missing=missing_codes(selection.producers, name, texts, is_x),
+    )
+
+
+def row_field(selection: Selection, row: int, label_column: int) -> Field:
+    """A row, over the columns that are data."""
+    table, columns = selection.table, np.flatnonzero(selection.columns)
+    name = table.text(row, label_column)
+    return Field(
+        table.texts(row, columns),
+        name,
+        f"the row {quote(name)}",
+        lambda index: table.place(row, columns[index]),
+        table.style.decimal,
+    )
+
+
+def characteristic_field(selection: Selection, name: str) -> Field:
+    """What a GEO series says of each sample."""
+    table, columns = selection.table, np.flatnonzero(selection.columns)
+    return Field(
+        np.array(table.fields[name], object)[columns],
+        name,
+        f"each sample's {quote(name)}",
+        lambda i: f"{table.name}, {quote(name)} of {table.column_name(columns[i])}",
+        are_headers=name == "title",
+    )
+
+
+def find_field(selection: Selection, name: str, is_row: bool) -> Field | None:
+    """The row (or GEO characteristic) or the column with this name, if there is one."""
+    table = selection.table
+    if not is_row:
+        is_there = len(table.find_columns(name))
+        return column_field(selection, selection.find_column(name, "--id")) if is_there else None
+    if (characteristic := find_characteristic(table, name)) is not None:
+        return characteristic_field(selection, characteristic)
+    return None if (found := find_row(table, name)) is None else row_field(selection, *found)
+
+
+def set_aside(selection: Selection, name: str, is_row: bool) -> None:
+    """See that the row or column which `find_field` finds is not tested."""
+    table = selection.table
+    if not is_row:
+        selection.drop_columns(table.find_columns(name), None)
+    elif find_characteristic(table, name) is None:
+        selection.drop_rows(table.find_rows(name)[0], None)
+
+
+def field_names(selection: Selection, is_row: bool) -> list[str]:
+    """Some of what `find_field` would find, for a message."""
+    table = selection.table
+    if not is_row:
+        return table.column_names(np.arange(min(table.width, 500))).tolist()
+    rows = np.arange(min(table.height, 500))
+    return list(table.fields) or selection.row_labels(rows).tolist()
+
+
+def subject_fields(selection: Selection, is_row: bool) -> Iterator[Field]:
+    """The fields that are named like subjects."""
+    table = selection.table
+    if not is_row:
+        named = np.flatnonzero(matches(table.header, names.SUBJECT))
+        return (column_field(selection, column) for column in named.tolist())
+    known = (name for name in table.fields if names.is_like(name, names.SUBJECT))
+    return (characteristic_field(selection, name) for name in known)
+
+
+def as_annotation(texts: np.ndarray) -> np.ndarray:
+    """Numbers where every text is written as one, and otherwise the texts."""
+    present = [text for text in texts if text.lower() not in ABSENT]
+    if len(present) == len(texts) and all(re.fullmatch(r"0|-?[1-9]\d{0,14}", t) for t in texts):
+        return texts.astype(np.int64)
+    is_decimal = all(re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]\d+)?", t) for t in present)
+    if is_decimal and any("." in text for text in present):
+        return np.array([np.nan if text.lower() in ABSENT else float(text) for text in texts])
+    return texts

@@ -1,0 +1,253 @@
+"""Telling ids, row numbers and annotation from data, where they are numbers too."""
+
+import re
+
+import numpy as np
+
+from ..._util.wording import quote
+from ..grid import names
+from ..grid.numbers import matches
+from ..producers import SUMMARIES
+from .selection import Selection
+
+_SAMPLED = 200
+
+
+def set_ids_aside(
+    selection: Selection, in_rows: bool, known: int | None, samples: np.ndarray
+) -> int | None:
+    """Drop the columns of ids and text, and return the one that names the rows, if any does.
+
+    `known` is a column that is known to hold labels, and `samples` masks those known not to.
+    """
+    table, options = selection.table, selection.options
+    data = selection.included | samples
+    is_text = _label_columns(selection) & selection.columns & ~data
+    if table.n_label_columns is None:
+        is_id = _id_columns(selection, in_rows, is_text)
+    else:
+        is_id = is_text & (matches(table.header, names.ID) | (np.arange(table.width) == 0))
+    if known is not None:
+        is_id[known] = True
+    is_id &= ~data
+
+    usual = [j for p in selection.producers if p.id for j in table.find_columns(p.id).tolist()]
+    usual = [j for j in usual if selection.columns[j] and not data[j] and _varies(selection, j)]
+    if options.id is not None:
+        id_column: int | None = selection.find_column(options.id, "--id")
+    elif known is not None and not in_rows:
+        id_column = known
+    else:
+        candidates = np.flatnonzero((is_id | is_text) & selection.columns)[:_SAMPLED].tolist()
+        id_column = usual[0] if usual else best_id_column(selection, candidates, is_id)
+    if id_column is not None:
+        selection.drop_columns(np.array([id_column]), None)
+    selection.drop_columns(np.flatnonzero(is_text & selection.text_columns()), "of text")
+    selection.drop_columns(np.flatnonzero(is_id), "of ids or row numbers (--include keeps one)")
+    selection.drop_columns(np.flatnonzero(is_text), "of annotation")
+    return id_column
+
+
+def drop_bookkeeping(selection: Selection, in_rows: bool, id_column: int | None) -> None:
+    """Drop what the program that wrote the table added to the data, and totals."""
+    table, why = selection.table, "of bookkeeping (--include keeps one)"
+    patterns = [f"^({p.bookkeeping})$" for p in selection.producers if p.bookkeeping]
+    for pattern in patterns if in_rows else [*patterns, SUMMARIES]:
+        found = matches(table.header, pattern) & ~selection.included
+        selection.drop_columns(np.flatnonzero(found), why)
+    if not in_rows:
+        return
+    if id_column is not None:
+        found = table.cell_texts.positions[matches(table.cell_texts.texts, SUMMARIES)]
+        rows = found[found % table.width == id_column] // table.width
+        selection.drop_rows(rows[~selection.included_rows[rows]], why)
+    totals = matches(table.header, names.SUMMARY)
+    for row in np.flatnonzero(table.lines < table.header_line).tolist():
+        totals |= matches(names.as_texts(table.texts(row, np.arange(table.width))), names.SPREAD)
+    totals &= ~selection.included
+    selection.drop_columns(np.flatnonzero(totals), "of totals (--include keeps one)")
+
+
+def drop_annotation(
+    selection: Selection, in_rows: bool, id_column: int | None, samples: np.ndarray
+) -> None:
+    """Drop the numbers that describe the rows. `samples` masks the columns known not to."""
+    table, data = selection.table, selection.included | samples
+    if not in_rows:  # a spreadsheet may have saved them as numbers
+        dates = matches(table.header, names.DATE) & (selection.numbers > 0) & ~data
+        selection.drop_columns(np.flatnonzero(dates), "of dates (--include keeps one)")
+    elif table.n_label_columns is None:
+        annotation = _annotation_columns(selection) & ~data
+        selection.drop_columns(np.flatnonzero(annotation), "of annotation (--include keeps one)")
+    if id_column is None and selection.columns[selection.first] and not data[selection.first]:
+        _mention_doubt(selection)
+
+
+def best_id_column(
+    selection: Selection, candidates: list[int], is_id: np.ndarray | None = None
+) -> int | None:
+    """Of several columns of labels, the first that tells the rows apart by more than a count."""
+    table = selection.table
+    is_number = selection.columns & (selection.numbers > selection.words)
+
+    def merit(column: int) -> tuple[bool, ...]:
+        texts, name = _some_texts(selection, column), table.header[column].as_py()
+        is_named = names.is_like(name, names.ID) or (is_id is not None and is_id[column])
+        leads = is_named or not is_number[selection.first + 1 : column].any()
+        n_distinct = len(set(texts) - {""})
+        differ = 2 * n_distinct > len(texts)
+        is_leftover = _is_leftover(selection, column)
+        return (
+            not _counts_rows(selection, column),
+            differ and not is_leftover and (leads or n_distinct == len(texts)),
+            leads,
+            differ,
+            is_named,
+        )
+
+    return max((j for j in candidates if _varies(selection, j)), key=merit, default=None)
+
+
+def _label_columns(selection: Selection) -> np.ndarray:
+    table = selection.table
+    if table.n_label_columns is None:
+        return selection.text_columns()
+    return np.arange(table.width) < table.n_label_columns
+
+
+def _some_texts(selection: Selection, column: int) -> np.ndarray:
+    rows = np.flatnonzero(selection.rows)
+    return selection.table.texts(rows[:: 1 + len(rows) // _SAMPLED], column)
+
+
+def _varies(selection: Selection, column: int) -> bool:
+    texts = _some_texts(selection, column)
+    return len(set(texts) - {""}) > (len(texts) > 1)
+
+
+def _is_leftover(selection: Selection, column: int) -> bool:
+    """Whether it is the row numbers of an earlier table, since filtered or sorted."""
+    name = selection.table.header[column].as_py()
+    if name and not any(names.is_like(name, kind) for kind in (names.UNNAMED, names.COUNTER)):
+        return False
+    return all(re.fullmatch(r"0|[1-9]\d{0,5}", text) for text in _some_texts(selection, column))
+
+
+def _id_columns(selection: Selection, in_rows: bool, is_text: np.ndarray) -> np.ndarray:
+    table = selection.table
+    is_id = matches(table.header, names.ID)
+    is_id[list(table.index_columns)] = True
+    for column in np.flatnonzero(matches(table.header, names.COUNTER)).tolist():
+        is_id[column] = _is_whole(selection, column) and _is_distinct(selection, column)
+    first = selection.first
+    if selection.columns[first] and not is_id[first]:
+        is_id[first] = (
+            is_text[first]
+            or (table.has_header and selection.is_unnamed[first])
+            or _first_holds_ids(selection, in_rows)
+        )
+    # Row numbers also turn up behind other ids, or behind the row numbers of an earlier export.
+    for column in range(first + 1, min(first + _SAMPLED, table.width - 1)):
+        if not (is_id[column - 1] or is_text[column - 1]):
+            break
+        if _counts_rows(selection, column):
+            is_id[column] |= not _is_named_like_the_rest(selection, column)
+    return is_id & selection.columns
+
+
+def _first_holds_ids(selection: Selection, in_rows: bool) -> bool:
+    table, column = selection.table, selection.first
+    if selection.columns.sum() == 1 or selection.options.id is not None:
+        return selection.columns.sum() > 1 and _counts_rows(selection, column)
+    texts = table.texts(np.flatnonzero(selection.rows)[:_SAMPLED], column)
+    if any(re.fullmatch(r"0\d+", text) for text in texts):
+        return True
+    if _is_named_like_the_rest(selection, column):
+        return not selection.options.x_header and _counts_rows(selection, column, fewest=10)
+    if _counts_rows(selection, column):
+        return True
+    whole = _is_whole(selection, column)
+    if selection.words[column]:
+        return whole and (in_rows or selection.words[column] > selection.numbers[column])
+    if not in_rows:
+        return False
+    if selection.options.x_header and not re.search(r"\d", table.header[column].as_py()):
+        return whole or _is_sorted(selection, column)
+    unlike = selection.usual_shape() is not None or _rest_has_fractions(selection, column)
+    return unlike and _is_distinct(selection, column) and (whole or _is_sorted(selection, column))
+
+
+def _annotation_columns(selection: Selection) -> np.ndarray:
+    """Numbers before the samples that describe the variables, such as position and length."""
+    table = selection.table
+    annotation, is_text = np.zeros(table.width, bool), selection.text_columns()
+    columns = np.flatnonzero(selection.columns)[:_SAMPLED]
+    known = matches(table.header, names.ANNOTATION)
+    usual = selection.usual_shape()
+    middle = columns[len(columns) // 2] if len(columns) else 0
+    for column in columns[:-2]:
+        if _is_named_like_the_rest(selection, column):
+            break
+        among_text = is_text[column:middle].any()
+        unlike = _is_whole(selection, column) and _rest_has_fractions(selection, column)
+        if not known[column] and (usual is None or not (among_text or unlike)):
+            break
+        annotation[column] = True
+    # Samples can be called 'start' and 'end', but then they are not unlike all the others.
+    return annotation | (known & (usual is not None))
+
+
+def _mention_doubt(selection: Selection) -> None:
+    column = selection.first
+    if (
+        selection.rows.sum() > 9
+        and _is_whole(selection, column)
+        and _is_distinct(selection, column)
+    ):
+        selection.notes.append(
+            f"The first column, {quote(selection.table.column_name(column))}, is read as data, "
+            "though it holds whole numbers that all differ. If they are ids, name it with --id."
+        )
+
+
+def _values(selection: Selection, column: int) -> np.ndarray:
+    return selection.table.numbers[:, column][selection.rows & selection.is_number[:, column]]
+
+
+def _is_whole(selection: Selection, column: int) -> bool:
+    values = _values(selection, column)
+    return bool((values == np.floor(values)).all())
+
+
+def _is_distinct(selection: Selection, column: int) -> bool:
+    return len(np.unique(_values(selection, column))) == selection.rows.sum()
+
+
+def _is_sorted(selection: Selection, column: int) -> bool:
+    values = _values(selection, column)
+    return len(values) > 4 and bool(
+        (values[1:] > values[:-1]).all() or (values[1:] < values[:-1]).all()
+    )
+
+
+def _counts_rows(selection: Selection, column: int, fewest: int = 3) -> bool:
+    """Whether the column counts up in ones, over the rows as they were before any was skipped."""
+    rows = np.flatnonzero(selection.is_number[:, column])
+    values = selection.table.numbers[rows, column]
+    if len(values) < max(fewest, selection.rows.sum()) or not values[0].is_integer():
+        return False
+    return (values[0] in (0, 1) or len(values) > 5) and np.array_equal(
+        values, values[0] + rows - rows[0]
+    )
+
+
+def _rest_has_fractions(selection: Selection, column: int) -> bool:
+    """Whether all of the last few columns of numbers have fractions."""
+    others = [
+        j for j in np.flatnonzero(selection.columns & (selection.numbers > 0))[-3:] if j != column
+    ]
+    return bool(others) and not any(_is_whole(selection, j) for j in others)
+
+
+def _is_named_like_the_rest(selection: Selection, column: int) -> bool:
+    return names.shape(selection.table.header[int(column)].as_py()) == selection.usual_shape()

@@ -1,0 +1,219 @@
+"""From a matrix of numbers, which may be lazy, to a `Dataset`."""
+
+from collections import ChainMap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._util.wording import count, listing, quote, suggestion
+from ..dataset import Dataset, Matrix
+from ..grid import names
+from ..metadata.design import read_design, repeated_measures_note
+from ..metadata.join import Join, find_join, joined
+from ..metadata.sample_sheet import read_sheet
+from ..metadata.values import Field, interpret, order_as_x
+from ..options import DIRECTIONS, ReadOptions
+from ..producers import PLINK
+from .samples import wanted_samples
+
+
+def to_dataset(matrix: Matrix, options: ReadOptions, name: str) -> Dataset:
+    """Choose X from a field, the labels, the order or a sample sheet. The values are not read."""
+    _check(matrix, options, name)
+    axis, whole = _observation_axis(matrix, options, name)
+    labels = _labels(matrix, axis, options)
+    keep, notes = _chosen_samples(labels, matrix.values.shape[axis], options, name)
+    kept = np.flatnonzero(keep if whole is None else keep & whole.matched)
+    samples = None if labels is None else labels[kept]
+
+    def place(index: int) -> str:
+        sample = kept[index] + 1 if samples is None else quote(samples[index])
+        return f"{name}, sample {sample}"
+
+    def field(key: str) -> Field:
+        _axes_of_field(matrix, key, [axis], name)
+        own = np.asarray(matrix.categories[key])[kept] if key in matrix.categories else None
+        values = np.asarray(matrix.fields[key])[kept]
+        return Field(values, key, f"the field {quote(key)}", place, labels=own)
+
+    def find(wanted: str) -> Field | None:
+        found = names.find(names.as_texts(keys), wanted)
+        return (join and join.find(wanted)) or (field(keys[found[0]]) if len(found) else None)
+
+    keys, join = list(matrix.fields), whole and whole.at(kept)
+    if whole is not None and join is not None:
+        left_out = np.empty(0) if labels is None else labels[keep & ~whole.matched]
+        raw, notes = join.x(options), join.notes(left_out, whole) + notes
+    elif options.x is not None:
+        raw = field(_key(matrix.fields, options.x, name))
+    elif options.x_order:
+        raw = order_as_x(len(kept), DIRECTIONS[axis])
+    elif samples is None:
+        raise ValueError(f"{name} has no headers to take X from. Use --x-order or --x-file.")
+    else:
+        raw = Field(samples, "header", "each sample's name", place, are_headers=True)
+    x, about_x = interpret(raw, options)
+
+    axes = (
+        f"{count(matrix.values.shape[1 - axis], 'variable')} in {DIRECTIONS[1 - axis]}, and "
+        f"{count(len(kept), 'observation')} in {DIRECTIONS[axis]}."
+    )
+    named = (
+        k for k in keys if names.is_like(k, names.SUBJECT) and len(matrix.fields[k]) == len(keep)
+    )
+    notes += repeated_measures_note(
+        options, x, samples, join.fields() if join else map(field, named)
+    )
+    known = [*filter(None, join.sheet.header if join else []), *keys]
+    return Dataset(
+        x,
+        _observations(matrix, axis, None if len(kept) == len(keep) else kept),
+        _labels(matrix, 1 - axis, None),
+        raw.name,
+        (*matrix.notes, axes, about_x, *notes),
+        **read_design(options, find, known, Field(x, raw.name, raw.source, place), samples),
+        samples=samples,
+        annotations=matrix.annotations | _annotations(matrix, 1 - axis, options, name),
+        _image=matrix.image,
+    )
+
+
+def _chosen_samples(
+    labels: np.ndarray | None, n: int, options: ReadOptions, name: str
+) -> tuple[np.ndarray, list[str]]:
+    """The mask that --exclude, --samples and --x-pattern leave, and the notes on it."""
+    if labels is None:
+        if options.exclude or options.samples is not None:
+            raise ValueError(f"The samples of {name} have no names for --exclude or --samples.")
+        return np.ones(n, bool), []
+    texts, keep = names.as_texts(labels), np.ones(n, bool)
+    for wanted in names.split_lists(options.exclude, lambda text: len(names.find(texts, text))):
+        if not len(found := names.find(texts, wanted)):
+            raise ValueError(f"{name} has no sample {quote(wanted)} to leave out (--exclude).")
+        keep[found] = False
+    notes = [] if keep.all() else [f"Left out by --exclude: {listing(labels[~keep])}."]
+    for flag, fits in wanted_samples([labels], options, options.x_header, name):
+        if (keep & ~fits).any():
+            notes.append(f"Left out by {flag}: {listing(labels[keep & ~fits])}.")
+        keep &= fits
+    return keep, notes
+
+
+def _annotations(matrix: Matrix, axis: int, options: ReadOptions, name: str) -> dict[str, Any]:
+    """What --keep names. A plain container does not say which axis its vectors describe."""
+    plain = matrix.fields if matrix.observation_axis is None else {}
+    offered = ChainMap[str, Any](matrix.annotations, matrix.variable_fields, plain)  # type: ignore[arg-type]
+    annotations = {}
+    for wanted in names.split_lists(options.keep, offered.__contains__):
+        if not offered:
+            raise ValueError(f"{name} has no annotation of its variables: drop --keep.")
+        key = _key(offered, wanted, f"For its variables (--keep), {name}")
+        annotations[key] = np.asarray(offered[key])
+        if len(annotations[key]) != matrix.values.shape[axis]:
+            raise ValueError(f"{quote(key)} in {name} does not describe the variables (--keep).")
+    return annotations
+
+
+def _check(matrix: Matrix, options: ReadOptions, name: str) -> None:
+    shape = tuple(matrix.values.shape)
+    if len(shape) != 2:
+        raise ValueError(f"{name} holds an array of shape {shape}, and a matrix has two axes.")
+    if 0 in shape:
+        raise ValueError(f"{name} is empty: its matrix has the shape {shape}.")
+    if isinstance(matrix.values, np.ndarray) and matrix.values.dtype.kind not in "biuf":
+        raise ValueError(f"{name} holds {matrix.values.dtype}. Save an array of real numbers.")
+    if options.blank_as_zero:
+        raise ValueError(f"{name} has no empty cells: drop --blank-as-zero.")
+    if options.missing and not (options.field_names or options.x_file):
+        raise ValueError(f"--missing does not change the numbers of {name}: store NaN there.")
+    if not options.names_x:
+        fields = f"\n  --x NAME    X is one of {listing(list(matrix.fields), 20)}"
+        raise ValueError(
+            f"Say where X is. {name} holds {shape[0]:,} rows and {shape[1]:,} columns. Add one of:"
+            f"{fields if matrix.fields else ''}\n  --x-order   X is the order of the observations"
+            "\n  --x-file SHEET --x NAME   X is in a sample sheet"
+        )
+
+
+def _labels(matrix: Matrix, axis: int, options: ReadOptions | None) -> np.ndarray | None:
+    labels = (matrix.row_labels, matrix.column_labels)[axis]
+    if options is not None and options.id is not None:
+        field = _key(matrix.fields, options.id, "The file")
+        _axes_of_field(matrix, field, [axis], "the file")
+        labels = np.asarray(matrix.fields[field])
+    return None if labels is None else np.array([str(label) for label in labels], object)
+
+
+def _key(fields: Mapping[str, Any], wanted: str, name: str) -> str:
+    known = list(fields)
+    found = names.find(names.as_texts(known), wanted)
+    if len(found) == 1:
+        return known[found[0]]
+    if not known:
+        raise ValueError(
+            f"{name} has no named fields, so {quote(wanted)} is not in it. Use --x-order, or give "
+            "X in a second file with --x-file."
+        )
+    raise ValueError(
+        f"{name} has no field {quote(wanted)}.{suggestion(wanted, known)} Its fields are "
+        f"{listing(known, 20)}."
+    )
+
+
+def _observation_axis(matrix: Matrix, options: ReadOptions, name: str) -> tuple[int, Join | None]:
+    axes = [1, 0] if matrix.observation_axis is None else [matrix.observation_axis]
+    if options.variables is not None:
+        if (axis := 1 - DIRECTIONS.index(options.variables)) not in axes:
+            raise ValueError(f"{name} has its variables in {DIRECTIONS[axis]}: drop --variables.")
+        axes = [axis]
+    if (field := options.id if options.x_file else options.x or options.id) is not None:
+        axes = _axes_of_field(matrix, _key(matrix.fields, field, name), axes, name)
+    if options.x_file is None:
+        return axes[0], None
+
+    is_plink = all(part in matrix.fields for part in PLINK.id_parts)
+    readings = read_sheet(options, is_plink)
+    offers = [(a, labels) for a in axes if (labels := _labels(matrix, a, options)) is not None]
+    if offers:
+        shown = " or ".join(listing(labels[:3]) for _, labels in offers)
+        if is_plink and options.id is None:
+            parts = [np.asarray(matrix.fields[part], object) for part in PLINK.id_parts]
+            offers.append((axes[0], joined(parts)))
+        join = find_join(readings, [names.as_texts(texts) for _, texts in offers], shown, options)
+        return offers[join.candidate][0], join
+    sizes = [matrix.values.shape[axis] for axis in axes]
+    sheet = next((sheet for sheet in readings if sheet.height in sizes), readings[0])
+    fitting = [axis for axis in axes if matrix.values.shape[axis] == sheet.height]
+    if len(fitting) > 1:
+        raise ValueError(f"{name} is square: add --variables rows or --variables columns.")
+    if not fitting:
+        found = " and ".join(f"{matrix.values.shape[a]:,} {DIRECTIONS[a]}" for a in sorted(axes))
+        raise ValueError(
+            f"{name} has {found} and no sample ids, so {sheet.name} needs one row for each "
+            f"sample, in order. It has {sheet.height:,}."
+        )
+    return fitting[0], Join.in_order(sheet)
+
+
+def _axes_of_field(matrix: Matrix, field: str, axes: list[int], name: str) -> list[int]:
+    """In a plain container, a field's length is all that says which axis it describes."""
+    length = len(matrix.fields[field])
+    fitting = [axis for axis in axes if matrix.values.shape[axis] == length]
+    if len(fitting) > 1:
+        raise ValueError(f"{name} is square: add --variables rows or --variables columns.")
+    if not fitting:
+        raise ValueError(
+            f"{quote(field)} has {count(length, 'value')}, but {name} has "
+            f"{count(matrix.values.shape[axes[0]], 'observation')} in {DIRECTIONS[axes[0]]}."
+        )
+    return fitting
+
+
+def _observations(matrix: Matrix, axis: int, kept: np.ndarray | None) -> object:
+    if isinstance(matrix.values, np.ndarray) and kept is None:
+        return matrix.values.T if axis else matrix.values
+    from ..._sources import as_source
+
+    source = as_source(matrix.values, axis=axis)
+    return source if kept is None else source.select_observations(kept)

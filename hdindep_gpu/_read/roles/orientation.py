@@ -1,0 +1,203 @@
+"""Which way round a table is, and where in it X stands."""
+
+import shlex
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._util.wording import count, listing, quote, suggestion
+from ..grid import names
+from ..grid.numbers import looks_numeric
+from ..metadata.join import Join, find_join, joined
+from ..metadata.sample_sheet import read_sheet
+from ..metadata.values import Field, interpret
+from ..options import ReadOptions
+from ..producers import PLINK
+from .fields import find_characteristic, find_row
+from .identifiers import best_id_column
+from .samples import likely_samples
+from .selection import Selection
+
+_SAMPLED = 500
+
+
+@dataclass(frozen=True)
+class Orientation:
+    """At most one of the places of X is set. None is, for --x-order."""
+
+    in_rows: bool  # the variables are
+    x_column: int | None = None
+    x_row: int | None = None
+    x_field: str | None = None
+    x_in_labels: bool = False
+    join: Join | None = None
+    label_column: int | None = None  # one that is now known to hold labels
+
+    @property
+    def x_in_names(self) -> bool:
+        return self.x_in_labels or self.x_field == "title"
+
+
+def orient(selection: Selection) -> Orientation:
+    """Work it out from where X is."""
+    table, options = selection.table, selection.options
+    direction = options.variables
+    if table.n_label_columns is not None:
+        if direction == "columns":
+            raise ValueError(f"{table.name} has its variables in rows: drop --variables.")
+        direction = "rows"
+    if options.x_file is not None:
+        return _by_sheet(selection, direction)
+    if options.x is not None:
+        return _by_name(selection, options.x, direction)
+    if options.x_header and "title" in table.fields:  # the headers are accession numbers
+        return Orientation(True, x_field="title")
+    return Orientation(direction != "columns", x_in_labels=options.x_header)
+
+
+def _by_sheet(selection: Selection, direction: str | None) -> Orientation:
+    table, options = selection.table, selection.options
+    offers: list[tuple[Any, Orientation]] = []
+    shown = []
+    if direction != "columns":
+        across = [table.header, *([table.fields["title"]] if "title" in table.fields else [])]
+        above = np.flatnonzero(table.lines < table.header_line).tolist()
+        across += [table.texts(row, np.arange(table.width)) for row in above]
+        offers += [(labels, Orientation(True)) for labels in across]
+        shown.append(f"the columns {listing(likely_samples(selection)[:3])}")
+    if direction != "rows":
+        rows = np.arange(table.height)
+        keys = [(column,) for column in table.label_columns[:20].tolist()]
+        parts = [table.find_columns(name) for name in PLINK.id_parts]
+        if options.id is not None:
+            keys = [(selection.find_column(options.id, "--id"),)]
+        elif PLINK in selection.producers and all(map(len, parts)):
+            keys = [(parts[1][0],), (parts[0][0], parts[1][0])]
+        for key in keys:
+            labels = joined([table.texts(rows, column) for column in key])
+            offers.append((labels, Orientation(False, label_column=int(key[-1]))))
+        ids = best_id_column(selection, [key[-1] for key in keys])
+        shown.append(f"the rows {listing(selection.row_names(rows[:3], ids))}")
+    is_plink = any(producer.name.startswith(PLINK.name) for producer in selection.producers)
+    candidates = [names.as_texts(labels) for labels, _ in offers]
+    join = find_join(read_sheet(options, is_plink), candidates, " and ".join(shown), options)
+    return replace(offers[join.candidate][1], join=join)
+
+
+def _by_name(selection: Selection, name: str, direction: str | None) -> Orientation:
+    table = selection.table
+    fields = list(table.fields)
+    if (characteristic := find_characteristic(table, name)) is not None:
+        return Orientation(True, x_field=characteristic)
+
+    columns = table.find_columns(name)
+    if (
+        len(columns) == 1
+        and columns[0] == selection.first
+        and _names_the_header(selection, direction)
+    ):
+        return Orientation(True, x_in_labels=True, label_column=selection.first)
+    if len(columns) and direction != "rows":
+        return Orientation(False, x_column=selection.find_column(name, "--x"))
+    if direction != "columns" and (found := find_row(table, name)) is not None:
+        return Orientation(True, x_row=found[0], label_column=found[1])
+
+    across, down = _first_names(selection)
+    hint = suggestion(name, [*fields, *across, *down])
+    if fields:
+        raise ValueError(
+            f"{table.name} has no characteristic {quote(name)}.{hint} --x can be "
+            f"{listing(_varying_fields(selection), 30)}."
+        )
+    kind = direction and {"rows": "row", "columns": "column"}[direction]
+    raise ValueError(
+        f"{table.name} has no {kind or 'column or row'} {quote(name)}.{hint}\n{_outline(selection)}"
+    )
+
+
+def _names_the_header(selection: Selection, direction: str | None) -> bool:
+    """Whether the corner cell says what the header holds, as in `time,40,50`, not its column."""
+    if direction is not None:
+        return direction == "rows"
+    if not selection.text_columns()[selection.first] or not selection.table.has_header:
+        return False
+    across, down = _first_names(selection)
+    across = across[1:]
+    if len(across) < 2 or 2 * len(set(down)) <= len(down):
+        return False
+    as_column = _kind_of_x(down, selection.options, are_headers=False)
+    if as_column == "O" and len(set(down)) > 0.9 * len(down):
+        return len(set(across)) < len(across) or _kind_of_x(across, selection.options, True) != "O"
+    if as_column == "f" and all(map(looks_numeric, across)) and not down[0][:1].isdigit():
+        raise ValueError(
+            f"{selection.table.name}: {quote(selection.table.column_name(selection.first))} could "
+            f"be the header ({listing(across[:3])}) or the first column ({listing(down[:3])}). Add "
+            "--variables rows for the header, or --variables columns for the column."
+        )
+    return as_column == "?" and all(map(looks_numeric, across)) and not down[0][:1].isdigit()
+
+
+def _kind_of_x(texts: np.ndarray, options: ReadOptions, are_headers: bool) -> str:
+    """The dtype kind that the texts would give. For headers 'O', and otherwise '?', if none."""
+    raw = Field(texts, "", "", str, are_headers=are_headers)
+    try:
+        x, _ = interpret(raw, ReadOptions(date_order=options.date_order, missing=options.missing))
+    except ValueError:
+        return "O" if are_headers else "?"
+    return x.dtype.kind
+
+
+def _first_names(selection: Selection) -> tuple[np.ndarray, np.ndarray]:
+    table = selection.table
+    across = table.column_names(np.flatnonzero(selection.columns)[:_SAMPLED])
+    return across, table.texts(np.flatnonzero(selection.rows)[:_SAMPLED], selection.first)
+
+
+def _outline(selection: Selection) -> str:
+    lines = []
+    sizes = count(selection.columns.sum(), "column"), count(selection.rows.sum(), "row")
+    for size, labels in zip(sizes, _first_names(selection), strict=True):
+        lines.append(f"  {size}: {listing(labels[:6])}{', ...' if len(labels) > 6 else ''}")
+    return "\n".join(lines)
+
+
+def _varying_fields(selection: Selection) -> list[str]:
+    fields = selection.table.fields
+    varying = [name for name, values in fields.items() if len(set(values) - {""}) > 1]
+    return [name for name in varying if not name.startswith(("supplementary", "relation", "geo_"))]
+
+
+def ask_for_x(selection: Selection, path: str) -> ValueError:
+    """The error for a command that does not say where X is, with the commands that would fit."""
+    table = selection.table
+    across, _ = _first_names(selection)
+    columns = np.flatnonzero(selection.columns)[: len(across)]
+    is_data = (selection.numbers > selection.words)[columns] & (columns != selection.first)
+    choices = []
+    if table.fields:
+        for name in _varying_fields(selection)[:15]:
+            values = list(dict.fromkeys(filter(None, table.fields[name])))
+            choices.append((f"--x {shlex.quote(name)}", f"X is {listing(values[:3])}, ..."))
+    else:
+        if is_data.any() and _kind_of_x(across[is_data], selection.options, True) != "O":
+            choices.append(("--x-header", "variables in rows; X is the number in each header"))
+        if table.n_label_columns is None:
+            name = next(
+                (n for n in across if not names.is_like(n, names.ID) and n != "column 1"), ""
+            )
+            is_plausible = not choices and name and not looks_numeric(name)
+            shown = shlex.quote(name) if is_plausible else "NAME"
+            choices.append((f"--x {shown}", "X is this column or row"))
+        else:
+            choices.append(("--x NAME", "X is this row"))
+    choices.append(("--x-order", "variables in rows; X is the order of the columns"))
+    choices.append(("--x-file SHEET --x NAME", "X is in a sample sheet"))
+    width = max(len(flags) for flags, _ in choices)
+    commands = "".join(
+        f"\n  hdindep run {shlex.quote(path)} {flags:<{width}}  # {meaning}"
+        for flags, meaning in choices
+    )
+    return ValueError(
+        f"Say where X is. {table.name} has\n{_outline(selection)}\nThese would fit:{commands}"
+    )

@@ -1,0 +1,73 @@
+"""The number inside a label such as `54 years`, `CT18` or `ZT0_rep1`."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+_NUMBER = re.compile(
+    r"""(
+    (?:(?<![^\W_])[-−+])?  # a hyphen after a letter or digit may be a dash
+    (?: (?<![^\W_])[0-9]+(?:[.,][0-9]+)?[eE][-+]?[0-9]+(?![^\W_])  # but S1E2 is no power of ten
+      | [0-9]+(?:,[0-9]{3})+\.[0-9]+ | [0-9]+(?:,[0-9]{3}){2,} | [0-9]+(?:[.,][0-9]+)?
+      | (?<![\w.])\.[0-9]+
+    ))""",
+    re.VERBOSE,
+)
+REPLICATE = re.compile(r"(?<![a-z])(bio|tech)?(rep|repl|replicate)[-_. #]?\d+", re.I)
+# A guess, since R1 could also be a region or a ribosomal fraction.
+_SHORT_REPLICATE = re.compile(r"(?<=[-_. ])(r|tech|tr)\d$", re.I)
+
+
+class Parts(NamedTuple):
+    """A text as numbers, and the pieces before, between and after them."""
+
+    numbers: tuple[str, ...]
+    around: tuple[str, ...]
+
+    @property
+    def template(self) -> tuple[str, ...]:
+        """The text around the numbers, alike for '1 day' and '2 Days'."""
+        return tuple(re.sub(r"(?<=[a-z]{2})s\b|\s", "", piece.casefold()) for piece in self.around)
+
+
+def take_apart(texts: list[str]) -> list[Parts]:
+    """Split each text. The hyphen of T-2 is a minus sign if there is also a T0 or a T+2."""
+    pieces = [_NUMBER.split(text) for text in texts]
+    prefixes = {piece[0] for piece in pieces if len(piece) > 1}
+    for piece in pieces:
+        stem, sign = piece[0][:-1], piece[0][-1:]
+        others = {stem, stem + "-", stem + "+"} - {piece[0]}
+        if len(piece) > 1 and sign in ("-", "−", "+") and others & prefixes:
+            piece[:2] = stem, sign + piece[1]
+    return [Parts(tuple(piece[1::2]), tuple(piece[::2])) for piece in pieces]
+
+
+def shared_form(texts: list[str], weights: list[int]) -> list[str | None]:
+    """The number in each text that has the commonest form of one number in the same text."""
+    parts = take_apart(texts)
+    templates = [part.template for part in parts]
+    tally: Counter[tuple[str, ...]] = Counter()
+    for template, weight in zip(templates, weights, strict=True):
+        tally[template] += weight * (len(template) > 1)
+    usual = tally.most_common(1)[0][0]
+    members = [part for part, template in zip(parts, templates, strict=True) if template == usual]
+    slots = varying(members)
+    if len(usual) == 2 and (usual == ("", "") or len(members) == len(parts)):
+        slots = [0]
+    if len(slots) != 1:
+        return [None] * len(texts)
+    return [
+        p.numbers[slots[0]] if t == usual else None for p, t in zip(parts, templates, strict=True)
+    ]
+
+
+def varying(parts: list[Parts]) -> list[int]:
+    """Which of the labels' numbers, counted from the left, are not the same in all."""
+    columns = zip(*(part.numbers for part in parts), strict=True)
+    return [slot for slot, numbers in enumerate(columns) if len(set(numbers)) > 1]
+
+
+def without_replicate(label: str) -> str:
+    """`ZT0` for `ZT0_rep1`."""
+    stem = _SHORT_REPLICATE.sub("", REPLICATE.sub("", label))
+    return label if stem == label else stem.strip("-_., ")
