@@ -11,7 +11,9 @@ from ..._math.smooth.sparse import packed
 from ..._util.arrays import Array, to_host
 from .correction import CompiledCorrection
 from .grouping import Grouper
-from .groups import INCOMPLETE
+from .groups import INCOMPLETE, LEFT
+from .lanes import lanes_pay
+from .lanes.scores import LaneScorer
 from .layout import layout_of, slots_of_stored
 from .scores import Scored, complete_groups, empty_scored, empty_tables, score_groups
 from .sparse import rows_of, score_rows
@@ -25,24 +27,37 @@ class CpuSmoother(CompiledCorrection):
     def __init__(self, plan: Plan, cells: int) -> None:
         super().__init__(plan, cells)
         self._layout = layout_of(plan)
+        self._lanes = LaneScorer(plan) if lanes_pay(plan.n) else None
 
     def width(self) -> int:
         return _CELLS_PER_CELL * super().width()
 
     def project(self, values: Array, start: int) -> Projected:
-        values, layout, n = to_host(values), self._layout, self.basis.n
-        count = len(values)
+        values, positions = to_host(values), start + np.arange(values.shape[0])
+        if self._lanes is None:
+            return self._refined(self._project_singly(values, positions))
+        projected = self._lanes.project(values)
+        (left,) = np.nonzero(projected.variation == LEFT)
+        if left.size == len(values):
+            projected = self._project_singly(values, positions)
+        elif left.size:
+            projected = _merged(
+                projected, left, self._project_singly(values[left], positions[left])
+            )
+        return self._refined(projected)
+
+    def _project_singly(self, values: np.ndarray, positions: np.ndarray) -> Projected:
+        layout, count, n = self._layout, len(values), self.basis.n
         scored, scores = empty_scored(count), np.empty((count, n), np.float32)
         projections = np.empty((count, self.basis.columns.shape[1]), np.float32)
         grouper, tables = Grouper(self.plan, layout, count), empty_tables(n)
-        positions = start + np.arange(count)
         for batch, groups in grouper.batches(values, positions):
             if groups.status.max() >= INCOMPLETE:
                 complete_groups(groups, positions[batch], layout, empty_queues(layout))
             part = Scored(*(column[batch] for column in scored))
             score_groups(groups, layout.edges, self.basis.score_sums, tables, part, scores[batch])
             np.matmul(scores[batch], self.single_columns, out=projections[batch])
-        return self._refined(Projected(*scored, projections, scores.__getitem__))
+        return Projected(*scored, projections, scores.__getitem__)
 
     def project_sparse(self, tile: Any) -> Projected:
         from scipy import sparse
@@ -75,3 +90,16 @@ class CpuSmoother(CompiledCorrection):
             projections[part] = scores @ self.basis.columns
             squares[part] = np.vecdot(scores, scores)
         return projected._replace(projections=projections)
+
+
+def _merged(most: Projected, rows: np.ndarray, rest: Projected) -> Projected:
+    """`most`, with `rest` in these ascending rows."""
+    for name in (*Scored._fields, "projections"):
+        getattr(most, name)[rows] = getattr(rest, name)
+
+    def scores_of(wanted: np.ndarray) -> np.ndarray:
+        scores, among = most.scores_of(wanted), np.isin(wanted, rows)
+        scores[among] = rest.scores_of(np.searchsorted(rows, wanted[among]))
+        return scores
+
+    return most._replace(scores_of=scores_of)
