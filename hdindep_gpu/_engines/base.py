@@ -12,7 +12,7 @@ from .._math.plan import Plan
 from .._math.staircases import Staircases
 from .._math.summary import EXAMPLES, Example, Summary, plotted_observations, strongest, tied_shares
 from .._sources import Tile
-from .._util.arrays import Array, host_rows, to_host
+from .._util.arrays import Array, host_rows, host_tile
 from .resources import Resources
 from .smoother import Smoother
 from .threads import map_in_order, workers_worth_using
@@ -21,6 +21,7 @@ Result = TypeVar("Result")
 
 _SMOOTHER_CELLS_ON_CPU, _SMOOTHER_CELLS_ELSEWHERE = 2**17, 2**23
 _SMOOTHER_BYTES_PER_CELL = 200
+_CELLS_OF_AN_EMPTY_VARIABLE = 256
 
 
 class Engine(ABC):
@@ -60,13 +61,21 @@ class Engine(ABC):
         room = (self.resources.max_memory or np.inf) / (self.workers * _SMOOTHER_BYTES_PER_CELL)
         return int(min(cells, room))
 
-    def tile_width(self, p: int) -> int:
-        width = self.fastest_width()
+    @property
+    def keeps_sparse(self) -> bool:
+        """Whether the work and the memory for a sparse tile follow its entries."""
+        return self.plan.basis is not None
+
+    def tile_width(self, p: int, entries_per_variable: float = np.inf) -> int:
+        # How many of these variables cost as much as a dense one. An entry carries its index.
+        thinness = self.plan.n / (2 * entries_per_variable + _CELLS_OF_AN_EMPTY_VARIABLE)
+        thinness = max(1, thinness) if self.keeps_sparse else 1
+        width = int(max(1, self.fastest_width()) * thinness)
         if self.plan.bootstrap:
             width = min(width, self.most_products // self.plan.bootstrap.multipliers.size)
         if self.resources.max_memory is not None:
             fits = self.resources.max_memory / (self.workers * self.bytes_per_variable())
-            width = min(width, int(fits))
+            width = min(width, int(fits * thinness))
         # Equal tiles, in a number that the workers share evenly.
         workers = workers_worth_using(self.workers, self.plan.n * p)
         rounds = -(-p // (max(width, 1) * workers))
@@ -93,7 +102,7 @@ class Engine(ABC):
             if self.home in ("cpu", self.device):
                 yield tile
             else:
-                yield tile._replace(read=partial(np.asarray, to_host(tile.read())))
+                yield tile._replace(read=partial(_same, host_tile(tile.read())))
 
     def summarise(self, values: Array, start: int) -> Summary:
         if self.plan.basis:
@@ -110,9 +119,13 @@ class Engine(ABC):
         sampled = sampled[variation[sampled] > 0]
         if best.size == 0:
             return summary
-        rows = host_rows(values, np.concatenate((best, sampled)))
-        points = rows[:, plotted_observations(self.plan.order)]
+        rows = np.concatenate((best, sampled))
+        points = host_rows(values, rows, plotted_observations(self.plan.order))
         shown = points[: best.size].astype(np.float64)
         examples = map(Example, weakness[best].tolist(), (start + best).tolist(), shown)
         tied = tuple(tied_shares(points[best.size :]).tolist())
         return replace(summary, examples=tuple(examples), tied_shares=tied)
+
+
+def _same(values: Array) -> Array:
+    return values

@@ -14,7 +14,7 @@ from .._math.smooth.correction import DIRECTION_NODES, SCORE_NODES, Histogram, S
 from .._math.smooth.looks import Evidence, look_tails, weigh
 from .._math.smooth.scores import Projected, project
 from .._math.smooth.sparse import project_sparse
-from .._util.arrays import Array, dense, is_host_sparse, to_device_of, to_host
+from .._util.arrays import Array, dense, host_tile, is_sparse, to_device_of, to_host
 
 _COUPLING_CELLS = SCORE_NODES * DIRECTION_NODES
 
@@ -30,8 +30,8 @@ class Smoother:
         self._places = np.empty(0, np.intp)
 
     def evidence(self, values: Array, start: int) -> Evidence:
-        if is_host_sparse(values):
-            return self._sparse_evidence(values, start)
+        if is_sparse(values):
+            return self._sparse_evidence(host_tile(values), start)
         width, count = self.width(), values.shape[0]
         pieces = [(first, min(first + width, count)) for first in range(0, count, width)]
         return _joined([self._weigh(self.project(values[a:b, :], start + a)) for a, b in pieces])

@@ -131,7 +131,7 @@ def _run_block(work: Callable[..., Any], block: Block, shared: _Shared, *inputs:
 
 def _summarise(shared: _Shared, band: Source) -> tuple[_Part, Summary]:
     engine = choose_engine(shared.plan, shared.resources, band.device, shared.p)
-    edges = even_edges(0, band.p, engine.tile_width(band.p))
+    edges = even_edges(0, band.p, engine.tile_width(band.p, band.entries_per_variable))
     tiles = (
         Tile(band.first + start, band.first + stop, partial(band.read_as_stored, start, stop))
         for start, stop in pairwise(edges)

@@ -22,10 +22,10 @@ class Scan(NamedTuple):
 
 def scan(source: Source, plan: Plan, resources: Resources, refuse_missing: bool) -> Scan:
     engine = choose_engine(plan, resources, source.device, source.p)
-    total = Summary()
+    total, width = Summary(), engine.tile_width(source.p, source.entries_per_variable)
     with (
         progress_bar("Testing", source.p, " variables", resources.progress) as advance,
-        closing(engine.run(source.tiles(engine.tile_width(source.p)))) as summaries,
+        closing(engine.run(source.tiles(width))) as summaries,
     ):
         for summary in summaries:
             for start, (variation, *_) in summary.columns.items():

@@ -3,14 +3,16 @@
 import os
 from typing import Any
 
-from array_api_compat import is_array_api_obj, is_dask_array, is_numpy_array
+from array_api_compat import is_array_api_obj, is_dask_array, is_numpy_array, is_torch_array
 
 from .._util.arrays import is_sparse
+from . import arrow
 from .arrays import DeviceArraySource, HostArraySource, as_numpy
 from .base import Source, Tile, is_instance
 from .compressed import StoredSparse, compressed_source
 from .design import Design, as_design
-from .frames import PandasSource, PolarsSource
+from .foreign import as_scipy, is_foreign_sparse
+from .frames import UNNAMED_INDEX, PandasSource, PolarsSource
 from .labelled import anndata_source, xarray_source
 from .mapped import MappedSource, is_mapped
 from .predictor import Predictor, as_predictor
@@ -21,6 +23,8 @@ __all__ = ["Design", "Predictor", "Source", "Tile", "as_design", "as_predictor",
 _NOT_MATRICES = {
     ("numpy.lib.npyio", "NpzFile"): "an .npz archive. Pass the array in it: y['name'].",
     ("polars", "LazyFrame"): "a Polars LazyFrame. Pass y.collect().",
+    ("pyarrow", "RecordBatchReader"): "a stream of Arrow batches. Pass y.read_all().",
+    ("jax.experimental.sparse", "JAXSparse"): "a sparse array of JAX. Pass a SciPy matrix.",
     ("xarray", "Dataset"): "an xarray Dataset. Pass one of its arrays, or y.to_dataarray().T.",
     ("h5py", "Group"): "an HDF5 file or group. Pass the dataset in it: y['name'].",
     ("zarr", "Group"): "a Zarr group. Pass the array in it: y['name'].",
@@ -45,7 +49,12 @@ def as_source(y: Any, axis: int = 0, layer: str | None = None) -> Source:
     if is_instance(y, "pandas", "DataFrame", "Series"):
         return PandasSource(y, axis)
     if is_instance(y, "polars", "DataFrame", "Series"):
-        return PolarsSource(y, axis)
+        schema = y.schema if len(y.shape) == 2 else {y.name: y.dtype}
+        if not any(t.is_nested() or UNNAMED_INDEX.fullmatch(name) for name, t in schema.items()):
+            return PolarsSource(y, axis)
+        y = y.to_arrow()
+    if arrow.is_table(y) or arrow.is_column(y):
+        return arrow.ArrowSource(arrow.as_table(y), axis)
     if is_instance(y, "xarray", "DataArray"):
         return xarray_source(y, axis, as_source)
     return _unlabelled_source(y, axis)
@@ -57,6 +66,10 @@ def _unlabelled_source(y: Any, axis: int) -> Source:
     elif is_instance(y, "anndata.abc", "CSRDataset", "CSCDataset"):
         data, indices, indptr = (StoredArray(y.group[k]) for k in ("data", "indices", "indptr"))
         y = StoredSparse(data, indices, indptr[:], y.shape, y.format, repr(y.group.name))
+    elif is_foreign_sparse(y):
+        source = _unlabelled_source(as_scipy(y), axis)
+        source.results_like = y if is_torch_array(y) else None
+        return source
     if isinstance(y, StoredArray):
         return StoredSource(y, axis)
     if isinstance(y, StoredSparse) or is_sparse(y):

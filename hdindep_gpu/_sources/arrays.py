@@ -1,40 +1,54 @@
 """Arrays in memory: NumPy's, and those of any array API library on any device."""
 
+import threading
 from typing import Any
 
 import numpy as np
-from array_api_compat import array_namespace, device, is_cupy_array, is_torch_array
+from array_api_compat import device, is_cupy_array, is_jax_array, is_torch_array
 
-from .._util.arrays import Array, to_device_of
+from .._util.arrays import Array, has_64_bits, standard_floats, to_host
 from .base import Source
 from .values import EXACT_INTEGERS, check_dtype, complex_error, plain
+
+_ONE_COPY_AT_A_TIME = threading.Lock()  # Apple's GPUs take commands from one thread
 
 
 class HostArraySource(Source):
     def __init__(self, array: np.ndarray, axis: int) -> None:
         super().__init__(array.shape, axis)
         check_dtype(array.dtype)
-        self._variables = _as_rows(array, self.axis)
+        self._variables = array[None] if array.ndim == 1 else array.T if self.axis == 0 else array
 
     def read(self, start: int, stop: int) -> np.ndarray:
         return plain(self._variables[start:stop], lambda row: self.label(start + row))
 
 
 class DeviceArraySource(Source):
-    """CuPy, PyTorch and others. Tiles and results stay in the array's library and device."""
+    """CuPy, PyTorch and others. Tiles and results stay in the array's library and device.
+
+    Where that lacks the 64-bit numbers that ranks and p-values need, both come to the host.
+    """
 
     def __init__(self, array: Array, axis: int) -> None:
         super().__init__(array.shape, axis)
-        if array_namespace(array).isdtype(array.dtype, "complex floating"):
+        if "complex" in str(array.dtype):
             raise complex_error("y")
-        self.device = _device_name(array)
-        self._variables = _as_rows(array.detach() if is_torch_array(array) else array, self.axis)
+        self._array = self.results_like = array.detach() if is_torch_array(array) else array
+        # JAX on a CPU shares its memory with NumPy, and would compile each step of each tile.
+        self._to_host = not has_64_bits(array) or (is_jax_array(array) and _jax_on_cpu(array))
+        self.device = "cpu" if self._to_host else _device_name(array)
 
     def read(self, start: int, stop: int) -> Array:
-        return self._variables[start:stop, :]
+        if not self._to_host:
+            return self._tile(start, stop)
+        with _ONE_COPY_AT_A_TIME:
+            return to_host(self._tile(start, stop))
 
-    def export(self, values: np.ndarray) -> Array:
-        return to_device_of(self._variables, values)
+    def _tile(self, start: int, stop: int) -> Array:
+        if self._array.ndim == 1:
+            return standard_floats(self._array[None, :])
+        tile = self._array[:, start:stop].T if self.axis == 0 else self._array[start:stop, :]
+        return standard_floats(tile)
 
 
 def as_numpy(values: Any, name: str) -> np.ndarray:
@@ -60,10 +74,8 @@ def as_numpy(values: Any, name: str) -> np.ndarray:
     return array
 
 
-def _as_rows(array: Array, axis: int) -> Array:
-    if array.ndim == 1:
-        return array[None, :]
-    return array.T if axis == 0 else array
+def _jax_on_cpu(array: Array) -> bool:
+    return all(one.platform == "cpu" for one in array.devices())
 
 
 def _device_name(array: Array) -> str:

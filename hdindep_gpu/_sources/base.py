@@ -4,9 +4,10 @@ import difflib
 import numbers
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from itertools import pairwise
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from .._util.arrays import (
     dense,
     host_tile,
     is_sparse,
+    returned_like,
     stacked,
     to_device_of,
     to_host,
@@ -46,7 +48,8 @@ class Source(ABC):
     index: Any = None  # the observations' labels, as a pandas Index
     samples: np.ndarray | None = None  # their ids for messages, where there is no index
     fields: Mapping[Any, Any] | None = None  # annotations of the observations, which may be X
-    fields_across: Collection[Any] = ()  # those of the other axis, for a hint
+    fields_across: Mapping[Any, int] = MappingProxyType({})  # the axes of others, for a hint
+    results_like: Array = None  # an array in whose library and on whose device results are wanted
     first = 0  # where this is a band of a larger source, its place there
 
     def __init__(self, shape: tuple[int, ...], axis: int) -> None:
@@ -55,10 +58,8 @@ class Source(ABC):
             raise ValueError(
                 f"y must have 1 or 2 dimensions, not {len(shape)}. {cure} observations × variables."
             )
-        if not isinstance(axis, numbers.Integral) or not -len(shape) <= axis < len(shape):
-            choices = "0" if len(shape) == 1 else "0 or 1"
-            raise ValueError(f"axis must be {choices} for y of shape {tuple(shape)}, not {axis!r}.")
-        self.axis: int = int(axis) % len(shape)
+        self.axis = checked_axis(axis, shape)
+        self.given = (tuple(shape), self.axis)  # the shape and the axis that the caller knows
         self.n: int = int(shape[self.axis])
         self.p: int = int(shape[1 - self.axis]) if len(shape) == 2 else 1
 
@@ -132,7 +133,13 @@ class Source(ABC):
 
     def export(self, values: np.ndarray) -> Array:
         """A result, as the kind of array that the caller gets back."""
-        return values
+        return self.export_all({"values": values})["values"]
+
+    def export_all(self, results: dict[str, np.ndarray]) -> dict[str, Array]:
+        """The arrays of one result, which are all of one kind."""
+        if self.results_like is None:
+            return results
+        return dict(zip(results, returned_like(self.results_like, *results.values()), strict=True))
 
     def select_observations(self, indices: np.ndarray) -> "Source":
         """The same variables, at these observations only. Nothing is read yet."""
@@ -154,16 +161,31 @@ class Source(ABC):
             )
         if name in self.fields:
             return self.fields[name]
-        if name in self.fields_across:
+        _, axis = self.given
+        if (other := self.fields_across.get(name)) is not None:
             raise ValueError(
-                f"{name!r} runs along axis {1 - self.axis} of y, and the observations along axis "
-                f"{self.axis}. If it describes the observations, pass axis={1 - self.axis}."
+                f"{name!r} runs along axis {other} of y, and the observations along axis "
+                f"{axis}. If it describes the observations, pass axis={other}."
             )
         known = [str(field) for field in self.fields]
         close = "".join(f" Did you mean {c!r}?" for c in difflib.get_close_matches(name, known, 1))
         raise ValueError(
-            f"The observations of y (along axis {self.axis}) have no field {name!r}.{close} "
+            f"The observations of y (along axis {axis}) have no field {name!r}.{close} "
             f"They have: {', '.join(map(repr, known[:30])) or 'none'}."
+        )
+
+    def check_length(self, length: int, what: str) -> None:
+        """Of a column that should hold a value for each observation."""
+        if length == self.n:
+            return
+        (shape, axis), cure = self.given, "They must match."
+        if fitting := [
+            other for other, size in enumerate(shape) if size == length and other != axis
+        ]:
+            cure = f"If the observations are along another axis, pass axis={fitting[0]}."
+        raise ValueError(
+            f"The lengths differ: {what} has {length:,} observations, and y has {self.n:,} along "
+            f"axis {axis}. {cure}"
         )
 
     def label(self, position: int) -> str:
@@ -178,6 +200,7 @@ class _Derived(Source):
         super().__init__((n, whole.p), 0)
         self._whole = whole
         self.device, self.names, self.first = whole.device, whole.names, whole.first
+        self.results_like = whole.results_like
 
     @property
     def entries_per_variable(self) -> float:
@@ -185,9 +208,6 @@ class _Derived(Source):
 
     def read(self, start: int, stop: int) -> Array:
         return dense(self.read_as_stored(start, stop))
-
-    def export(self, values: np.ndarray) -> Array:
-        return self._whole.export(values)
 
 
 class _Selected(_Derived):
@@ -224,6 +244,13 @@ class _Averaged(_Derived):
         tile = self._whole.read_as_stored(start, stop)
         with current_device_of(tile):
             return self._means.of_tile(tile)
+
+
+def checked_axis(axis: int, shape: tuple[int, ...]) -> int:
+    if not isinstance(axis, numbers.Integral) or not -len(shape) <= axis < len(shape):
+        choices = " or ".join(map(str, range(len(shape))))
+        raise ValueError(f"axis must be {choices} for y of shape {tuple(shape)}, not {axis!r}.")
+    return int(axis) % len(shape)
 
 
 def is_instance(value: object, module: str, *classes: str) -> bool:

@@ -1,5 +1,6 @@
 """pandas and Polars frames, converted one tile at a time."""
 
+import re
 from abc import abstractmethod
 from typing import Any
 
@@ -8,12 +9,10 @@ import numpy as np
 from .base import Source
 from .values import EXACT_INTEGERS, check_dtype, plain
 
+UNNAMED_INDEX = re.compile(r"__index_level_\d+__")  # a pandas index, as Parquet and Arrow store it
+
 
 class FrameSource(Source):
-    def __init__(self, frame: Any, axis: int) -> None:
-        super().__init__(frame.shape, axis)
-        self._frame = frame.to_frame() if len(frame.shape) == 1 else frame
-
     def read(self, start: int, stop: int) -> np.ndarray:
         chosen, every = slice(start, stop), slice(None)
         tile = self._matrix(every, chosen).T if self.axis == 0 else self._matrix(chosen, every)
@@ -26,7 +25,8 @@ class FrameSource(Source):
 
 class PandasSource(FrameSource):
     def __init__(self, frame: Any, axis: int) -> None:
-        super().__init__(frame, axis)
+        super().__init__(frame.shape, axis)
+        self._frame = frame.to_frame() if len(frame.shape) == 1 else frame
         self.index = self._frame.axes[self.axis]
         if frame.ndim == 2 or frame.name is not None:
             self.names = self._frame.axes[1 - self.axis].to_numpy(dtype=object, copy=True)
@@ -41,14 +41,15 @@ class PandasSource(FrameSource):
             return part.to_numpy()
         if all(dtype.kind in "biuf" for dtype in dtypes):
             floats = part.to_numpy(dtype=np.float64, na_value=np.nan)
-            if not _may_be_rounded(floats):
+            if not may_be_rounded(floats):
                 return floats
         return part.astype(object).to_numpy()
 
 
 class PolarsSource(FrameSource):
     def __init__(self, frame: Any, axis: int) -> None:
-        super().__init__(frame, axis)
+        super().__init__(frame.shape, axis)
+        self._frame = frame.to_frame() if len(frame.shape) == 1 else frame
         if self.axis == 0 and self._frame.columns != [""]:
             self.names = np.array(self._frame.columns, dtype=object)
 
@@ -61,11 +62,11 @@ class PolarsSource(FrameSource):
             return part.to_numpy()
         if all(dtype.is_integer() or dtype.is_float() or dtype == pl.Boolean for dtype in dtypes):
             floats = part.cast(pl.Float64).to_numpy()
-            if not _may_be_rounded(floats):
+            if not may_be_rounded(floats):
                 return floats
         return np.array(part.rows(), dtype=object)
 
 
-def _may_be_rounded(floats: np.ndarray) -> bool:
-    size = np.abs(floats)
+def may_be_rounded(values: np.ndarray) -> bool:
+    size = np.abs(np.asarray(values, np.float64))
     return bool(((size >= EXACT_INTEGERS) & (size < np.inf)).any())

@@ -1,11 +1,13 @@
 """AnnData and xarray: a matrix of any kind, with names and annotations around it."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from array_api_compat import array_namespace
 
-from .base import Source, is_instance
+from .base import Source, checked_axis, is_instance
 from .stored import StoredArray
 
 AsSource = Callable[[Any, int], Source]
@@ -32,83 +34,126 @@ class Columns(Mapping[Any, Any]):
 def anndata_source(adata: Any, axis: int, layer: str | None, as_source: AsSource) -> Source:
     if axis not in (0, -2):
         raise ValueError("The observations of AnnData are its rows. Leave out axis.")
-    holder = adata
-    if layer is None or (layer == "X" and layer not in adata.layers):
-        source = _main_matrix(adata, as_source)
-    elif layer in adata.layers:
-        source = as_source(adata.layers[layer], 0)
-    elif layer == "raw" and adata.raw is not None:
-        holder = adata.raw
-        source = as_source(holder.X, 0)
+    matrix = None if adata.isbacked or layer not in (None, "X") else adata.X  # a view makes a copy
+    has_x = "X" in adata.file if adata.isbacked else matrix is not None
+    key = matrix_key("y", layer, adata.layers, has_x, adata.raw is not None)
+    holder = adata.raw if key == "raw/X" else adata
+    if key != "X":
+        source = as_source(holder.X if key == "raw/X" else adata.layers[layer], 0)
+    elif adata.isbacked:
+        source = (adata.is_view and _rows_on_disk(adata, as_source)) or as_source(adata.X, 0)
     else:
-        raise no_such_layer("y", layer, _layers(adata))
+        source = as_source(matrix, 0)
     source.names = holder.var_names.to_numpy(dtype=object, copy=True)
     source.index = adata.obs_names
     source.fields = Columns(adata.obs.columns, lambda name: _column(adata.obs[name]))
     return source
 
 
-def xarray_source(array: Any, axis: int, as_source: AsSource) -> Source:
-    if array.ndim > 2:
-        raise ValueError(
-            f"y has the dimensions {array.dims}, and must have two. Join those of the variables: "
-            f"y.stack(variable={list(array.dims[1:])})."
-        )
-    # Asking a variable that is still on disk for its data would load all of it.
-    on_disk = array.chunks is None and not getattr(array.variable, "_in_memory", True)
-    source = as_source(StoredArray(array.variable) if on_disk else array.data, axis)
-    along = array.dims[source.axis]
-    source.index = array.indexes.get(along)
-    along_it = [name for name, values in array.coords.items() if values.dims == (along,)]
-    source.fields = Columns(along_it, lambda name: array[name].to_numpy())
-    source.fields_across = [
-        name for name, values in array.coords.items() if values.ndim == 1 and name not in along_it
-    ]
-    if array.ndim == 1:
-        source.names = None if array.name is None else np.fromiter([array.name], object)
-    elif (names := array.indexes.get(array.dims[1 - source.axis])) is not None:
-        source.names = names.to_numpy(dtype=object, copy=True)
-    return source
-
-
 def matrix_key(
-    name: str, layer: str | None, layers: Collection[str], has_x: bool, has_raw: bool
+    name: str, layer: str | None, layers: Iterable[str], has_x: bool, has_raw: bool
 ) -> str:
     """Where AnnData keeps the matrix that `layer` asks for: "X", "layers/…" or "raw/X"."""
-    keys = {known: f"layers/{known}" for known in layers}
+    keys = {known: f"layers/{known}" for known in layers if known is not None}
     if has_raw:
         keys.setdefault("raw", "raw/X")
     if layer in keys:
         return keys[layer]
     if layer in (None, "X") and has_x:
         return "X"
-    raise no_such_layer(name, layer, list(keys))
-
-
-def no_such_layer(name: str, layer: str | None, layers: list[str]) -> ValueError:
     problem = "has no X" if layer is None else f"has no layer {layer!r}"
-    choices = f"Choose a layer: {', '.join(map(repr, layers))}." if layers else "It has no layers."
-    return ValueError(f"{name} {problem}. {choices}")
+    choices = f"Choose a layer: {', '.join(map(repr, keys))}." if keys else "It has no layers."
+    raise ValueError(f"{name} {problem}. {choices}")
 
 
-def _main_matrix(adata: Any, as_source: AsSource) -> Source:
-    if adata.isbacked and adata.is_view:  # its X would load the subset
-        whole, rows = getattr(adata, "_adata_ref", None), getattr(adata, "_oidx", None)
-        columns = getattr(adata, "_vidx", None)
-        if whole is not None and rows is not None and str(columns) == str(slice(None)):
-            kept = np.atleast_1d(np.arange(whole.n_obs)[rows])
-            return _main_matrix(whole, as_source).select_observations(kept)
+def _rows_on_disk(view: Any, as_source: AsSource) -> Source | None:
+    """Some cells of a backed file, which the view's X would load. None if we cannot be sure which.
+
+    They are found by name, and must agree with the file in every field that both have.
+    """
+    from anndata import io
+
+    if not hasattr(view.file["obs"], "keys"):  # a layout from before AnnData 0.7
+        return None
+    obs, var = (io.read_elem(view.file[key]) for key in ("obs", "var"))
+    if not (obs.index.is_unique and var.index.equals(view.var_names)):
+        return None
+    rows, shared = obs.index.get_indexer(view.obs_names), obs.columns.intersection(view.obs.columns)
+    if not obs.iloc[rows][shared].astype(object).equals(view.obs[shared].astype(object)):
+        return None
+    matrix = view.file["X"]
+    matrix = io.sparse_dataset(matrix) if hasattr(matrix, "keys") else matrix
+    return as_source(matrix, 0).select_observations(rows)
+
+
+def xarray_source(array: Any, axis: int, as_source: AsSource) -> Source:
+    """Every other dimension is variables, in the order and with the names that `stack` gives."""
+    if array.ndim < 3:
+        source = as_source(StoredArray(array.variable) if _is_lazy(array) else array.data, axis)
+    else:
+        axis = checked_axis(axis, array.shape)
+        source = as_source(_flattened(array, axis), 0)
+        source.given = (array.shape, axis)
+    along = array.dims[source.given[1]]
+    source.index = array.indexes.get(along)
+    vectors = {name: values.dims[0] for name, values in array.coords.items() if values.ndim == 1}
+    along_it = [name for name, dimension in vectors.items() if dimension == along]
+    source.fields = Columns(along_it, lambda name: array[name].to_numpy())
+    source.fields_across = {name: array.dims.index(dim) for name, dim in vectors.items()}
+    source.names = _variable_names(array, [other for other in array.dims if other != along])
+    return source
+
+
+def _variable_names(array: Any, dimensions: list[Any]) -> np.ndarray | None:
+    import pandas as pd
+
+    if not dimensions:
+        return None if array.name is None else np.fromiter([array.name], object)
+    if len(dimensions) > 1:
+        levels = [array.get_index(dimension).to_flat_index() for dimension in dimensions]
+        return pd.MultiIndex.from_product(levels).to_numpy()
+    names = array.indexes.get(dimensions[0])
+    return None if names is None else names.to_numpy(dtype=object, copy=True)
+
+
+def _is_lazy(array: Any) -> bool:
+    """Whether asking for its data would load all of it: then two reads give two copies."""
+    if array.chunks is not None or array.size == 0:
+        return False
+    corner = (slice(0, 1),) * array.ndim
     try:
-        matrix = adata.X
-    except KeyError:  # backed by a file that has none
-        matrix = None
-    if matrix is None:
-        raise no_such_layer("y", None, _layers(adata))
-    return as_source(matrix, 0)
+        one, other = (array.variable[corner].data for _ in range(2))
+    except Exception:  # reading its first band will say why
+        return True
+    return isinstance(one, np.ndarray) and not np.may_share_memory(one, other)
 
 
-def _layers(adata: Any) -> list[str]:
-    return [name for name in adata.layers if name is not None] + ["raw"] * (adata.raw is not None)
+def _flattened(array: Any, axis: int) -> Any:
+    if _is_lazy(array):
+        return _StoredImages(array.variable, axis)
+    values = array.variable.transpose(array.dims[axis], ...).data
+    shape = (array.shape[axis], math.prod(values.shape[1:]))
+    return array_namespace(values).reshape(values, shape)
+
+
+class _StoredImages(StoredArray):
+    """Three or more dimensions as two. It is read in slices of the first that holds variables."""
+
+    def __init__(self, variable: Any, axis: int) -> None:
+        super().__init__(variable)
+        self._axis, self._leading = axis, int(axis == 0)
+        n, slices = self.shape[axis], self.shape[self._leading]
+        self._per_slice = math.prod(self.shape) // (n * slices)
+        self.chunks = (n, self._per_slice * (self.chunks[self._leading] if self.chunks else 1))
+        self.shape = (n, slices * self._per_slice)
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        observations, variables = index
+        first, skipped = divmod(variables.start, self._per_slice)
+        wanted = slice(first, -(-variables.stop // self._per_slice))
+        values = super().__getitem__((*[slice(None)] * self._leading, wanted))
+        values = np.moveaxis(values, self._axis, 0).reshape(self.shape[0], -1)
+        return values[observations, skipped : skipped + variables.stop - variables.start]
 
 
 def _column(values: Any) -> Any:

@@ -30,12 +30,9 @@ class SparseSource(Source):
         return self._variables.data.size / max(1, self.p)
 
     def read(self, start: int, stop: int) -> Array:
-        return dense(self._tile(start, stop))
+        return dense(self.read_as_stored(start, stop))
 
     def read_as_stored(self, start: int, stop: int) -> Array:
-        return self._tile(start, stop) if self.device == "cpu" else self.read(start, stop)
-
-    def _tile(self, start: int, stop: int) -> Any:
         matrix = self._variables
         with current_device_of(matrix):
             pointers = matrix.indptr[start : stop + 1]

@@ -2,7 +2,7 @@
 
 import importlib
 import mmap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import pairwise, product
 from pathlib import Path
@@ -25,7 +25,6 @@ class StoredArray:
         handle: Any,
         name: str | None = None,
         reopen: Callable[[], Any] | None = None,
-        missing: Sequence[Any] = (),
     ) -> None:
         self.chunks: tuple[int, ...] | None = None  # what is read whole; None if nothing is
         if is_instance(handle, "h5py", "Dataset"):
@@ -44,7 +43,7 @@ class StoredArray:
         self.name = name or "y"
         self.shape: tuple[int, ...] = handle.shape or ()
         self.dtype: np.dtype = handle.dtype
-        self.reopen, self._handle, self._missing = reopen, handle, missing
+        self.reopen, self._handle = reopen, handle
         self._on_worker = False
 
     def __getstate__(self) -> dict[str, Any]:
@@ -62,8 +61,6 @@ class StoredArray:
             raise
         except Exception as error:  # each codec has errors of its own
             raise unreadable(self.name, error) from error
-        if self._missing and (absent := np.isin(values, self._missing)).any():
-            return np.ma.masked_array(values, absent)
         return values
 
     def _reopened(self) -> Any:

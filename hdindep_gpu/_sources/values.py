@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Callable
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
@@ -13,6 +14,19 @@ EXACT_INTEGERS = 2**53  # float64 tells apart all integers under this
 
 _LARGEST = float(np.finfo(np.float64).max)
 _NUMBER_TYPES = (numbers.Real, Decimal, np.bool_)
+
+
+@dataclass(frozen=True)
+class Categories:
+    """A column of categories, from a library other than pandas."""
+
+    values: np.ndarray
+    codes: np.ndarray  # each value's place among the categories, or −1 if it is missing
+    ordered: bool
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.codes.shape
 
 
 def check_dtype(dtype: np.dtype, what: str = "y") -> None:

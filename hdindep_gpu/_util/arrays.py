@@ -6,7 +6,10 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeAlias
 
 import numpy as np
-from array_api_compat import array_namespace, device, is_cupy_array, is_torch_array
+from array_api_compat import array_namespace, device, is_cupy_array, is_jax_array, is_torch_array
+
+from .warn import warn
+from .wording import size
 
 # Any array that array-api-compat knows, and its namespace. The standard has no static types.
 Array: TypeAlias = Any
@@ -17,19 +20,64 @@ def to_host(array: Array) -> np.ndarray:
     """The array as NumPy's, without a copy if it is already in host memory."""
     if isinstance(array, np.ndarray):
         return array
+    array = standard_floats(array)
     if is_cupy_array(array):
         with array.device:  # or `get` would wait on the current device's stream
             return array.get()
     if is_torch_array(array):
-        array = array.detach().cpu()
-        narrow_float = array.is_floating_point() and array.element_size() < 4
-        return (array.float() if narrow_float else array).numpy()  # NumPy has no bfloat16
+        return array.numpy(force=True)
+    if is_jax_array(array):  # DLPack cannot gather one that is spread over several devices
+        return np.asarray(array)
     return np.from_dlpack(array, device="cpu")
+
+
+def standard_floats(array: Array) -> Array:
+    """float32 in place of bfloat16 and the 8-bit floats, which it holds exactly."""
+    if not any(kind in str(array.dtype) for kind in ("bfloat16", "float8")):
+        return array
+    xp = array_namespace(array)
+    with current_device_of(array):
+        if is_cupy_array(array):  # by its bits, since a cast takes subnormals for zero
+            return (array.view(xp.uint16).astype(xp.uint32) << 16).view(xp.float32)
+        return xp.astype(array, xp.float32)
 
 
 def to_device_of(array: Array, values: np.ndarray) -> Array:
     """Host `values` in the namespace of `array`, and on its device."""
     return array_namespace(array).asarray(values, device=device(array))
+
+
+def has_64_bits(array: Array) -> bool:
+    """Whether its device has float64 and int64. Apple's GPUs do not, nor does JAX by default."""
+    if isinstance(array, np.ndarray) or is_cupy_array(array):
+        return True
+    try:
+        probes = [to_device_of(array, np.zeros(1, kind)) for kind in (np.float64, np.int64)]
+    except (TypeError, ValueError, RuntimeError) as error:
+        return is_out_of_memory(error)  # which is no lack of dtypes
+    return all(str(probe.dtype).endswith("64") for probe in probes)
+
+
+def returned_like(array: Array, *results: np.ndarray) -> tuple[Array, ...]:
+    """Results on the device of `array`, or all on the host if it would round or cannot fit them."""
+    if not has_64_bits(array):
+        return results
+    try:
+        return tuple([to_device_of(array, values) for values in results])
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
+    warn(
+        f"The results take {size(sum(values.nbytes for values in results))}, which does not fit "
+        "on the GPU, so they are NumPy arrays on the host."
+    )
+    return results
+
+
+def is_out_of_memory(error: Exception) -> bool:
+    """In the words of NumPy, CuPy, PyTorch or JAX."""
+    named = type(error).__name__ == "OutOfMemoryError" or "RESOURCE_EXHAUSTED" in str(error)
+    return named or isinstance(error, MemoryError)
 
 
 def current_device_of(tile: Array) -> AbstractContextManager[Any]:
@@ -87,16 +135,18 @@ def host_tile(tile: Array) -> Array:
     return csr_tile(*map(to_host, (tile.data, tile.indices, tile.indptr)), tile.shape[1])
 
 
-def host_rows(tile: Array, rows: np.ndarray) -> np.ndarray:
-    """A few variables of a tile, dense and on the host."""
-    if isinstance(tile, np.ndarray) or is_host_sparse(tile):
-        return dense(tile[rows])
-    if is_torch_array(tile):  # its `take` lacks the unsigned dtypes
-        return to_host(array_namespace(tile).stack([tile[int(row), :] for row in rows]))
+def host_rows(tile: Array, rows: np.ndarray, columns: np.ndarray | slice = slice(None)) -> Array:
+    """A few variables of a tile, at these observations, dense and on the host."""
     with current_device_of(tile):
-        if is_sparse(tile):
-            return dense(host_tile(tile[to_device_of(tile.data, rows)]))
-        return to_host(array_namespace(tile).take(tile, to_device_of(tile, rows), axis=0))
+        if isinstance(tile, np.ndarray) or is_host_sparse(tile):
+            chosen = tile[rows]
+        elif is_sparse(tile):
+            chosen = tile[to_device_of(tile.data, rows)]
+        elif is_torch_array(tile):  # its `take` lacks the unsigned dtypes
+            chosen = array_namespace(tile).stack([tile[int(row), :] for row in rows])
+        else:
+            chosen = array_namespace(tile).take(tile, to_device_of(tile, rows), axis=0)
+    return dense(host_tile(chosen)[:, columns])
 
 
 def stacked(tiles: Sequence[Array]) -> Array:
@@ -146,9 +196,9 @@ def product_dtype(like: Array, xp: Namespace) -> Any:
     """float32, unless its matrix products lose digits here, as under TF32 or autocast."""
     if isinstance(like, np.ndarray):
         return xp.float32
-    size = 256  # libraries leave their tensor cores idle for small products
-    delicate = xp.full((size, size), 1 + 2**-20, dtype=xp.float32, device=device(like))
-    identity = xp.eye(size, dtype=xp.float32, device=device(like))
+    side = 256  # libraries leave their tensor cores idle for small products
+    delicate = xp.full((side, side), 1 + 2**-20, dtype=xp.float32, device=device(like))
+    identity = xp.eye(side, dtype=xp.float32, device=device(like))
     return xp.float32 if xp.all(identity @ delicate == delicate) else xp.float64
 
 

@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import xarray as xr
 import zarr
@@ -61,6 +62,7 @@ DENSE = {
     "Zarr": lambda y, folder: zarr.open(write_zarr(folder / "y.zarr", y, chunks=(30, 60))),
     "pandas": lambda y, _: pd.DataFrame(y),
     "Polars": lambda y, _: pl.DataFrame(y, orient="row"),
+    "Arrow": lambda y, _: pa.table({str(j): column for j, column in enumerate(y.T)}),
     "xarray": lambda y, _: xr.DataArray(y),
     "Dask": lambda y, _: da.from_array(y, (25, 40)),
     "sent": lambda y, _: SentSource(as_source(y)),
@@ -72,6 +74,7 @@ SPARSE = {
     "CSR, unsorted": lambda y, _: unsorted(y),
     "CSC": lambda y, _: sparse.csc_matrix(y),
     "COO": lambda y, _: sparse.coo_array(y),
+    "PyTorch, CSR": lambda y, _: _torch(y).to_sparse_csr(),
     "AnnData": lambda y, _: anndata.AnnData(sparse.csr_matrix(y)),
     "CSR on disk": lambda y, folder: _backed(sparse.csr_matrix(y), folder),
     "CSC on disk": lambda y, folder: _backed(sparse.csc_matrix(y), folder),

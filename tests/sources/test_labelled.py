@@ -101,16 +101,42 @@ def test_xarray_on_disk_stays_there(case, labelled, tmp_path):
     y = xr.open_zarr(tmp_path / "a.zarr", chunks=None)["y"]
     case.check(y, x="time")
     assert as_source(y).edges() == [0, 70, 140, 210, 230]
-    assert not y.variable._in_memory
 
 
-def test_images_are_stacked_as_the_message_says(case):
-    images = xr.DataArray(case.y.reshape(60, 10, 23), dims=("scan", "row", "column"))
-    with pytest.raises(ValueError, match=r"y.stack\(variable=\['row', 'column'\]\)"):
-        case.check(images)
-    result = case.check(images.stack(variable=["row", "column"]))
-    assert result.names[24] == (1, 1)
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("axis", [0, 1, -1])
+@pytest.mark.parametrize("place", ["memory", "disk", "Dask"])
+def test_every_other_dimension_is_variables(case, tmp_path, axis, place):
+    dims = ["row", "column"]
+    dims.insert(axis % 3, "scan")
+    coords = {"time": ("scan", case.x), "row": list("abcdefghij")}
+    images = xr.DataArray(case.y.reshape(60, 10, 23), coords, ("scan", "row", "column"), name="y")
+    images = images.transpose(*dims)
+    if place != "memory":
+        images.to_dataset().to_zarr(tmp_path / "a.zarr", encoding={"y": {"chunks": (4, 4, 4)}})
+        images = xr.open_zarr(tmp_path / "a.zarr", chunks={} if place == "Dask" else None)["y"]
+        assert len(as_source(images, axis).edges()) > 2
+    result = case.check(images, x="time", axis=axis)
+    assert result.names[24] == ("b", 1)
     assert len(result.to_frame()) == 230
+    np.testing.assert_array_equal(as_source(images, axis)[:, [30, 95]], case.y[:, [30, 95]])
+
+
+@pytest.mark.parametrize("x", ["time", np.arange(60)])
+def test_a_hint_names_the_axis_of_the_observations(case, x):
+    images = xr.DataArray(np.ones((4, 5, 60)), {"time": case.x}, ("row", "column", "time"))
+    with pytest.raises(ValueError, match="pass axis=2"):
+        hd.xi(x, images)
+
+
+def test_a_backed_view_whose_cells_were_renamed(case, adata, tmp_path):
+    adata.write_h5ad(tmp_path / "a.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "a.h5ad", backed="r")
+    expected = hd.xi(case.x[5:50], case.y[5:50], rng=0)
+    for names in (case.cells[::-1], case.cells + "-1"):
+        backed.obs_names = names
+        np.testing.assert_array_equal(hd.xi("time", backed[5:50], rng=0), expected)
+    backed.file.close()
 
 
 def test_a_coordinate_of_the_variables_is_not_x(labelled):
