@@ -12,8 +12,9 @@ def widened(values: np.ndarray) -> np.ndarray:
 
 
 def as_integers(values: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The bits of `widened` values, and whether they are floats."""
-    return read_only(values.view(f"i{values.itemsize}")), values.dtype.kind == "f"
+    """Integers as they are, or the bits of floats, and whether they are floats."""
+    is_float = values.dtype.kind == "f"
+    return read_only(values.view(f"i{values.itemsize}") if is_float else values), is_float
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

@@ -104,12 +104,12 @@ def any_lane(_: Any, mask: Any) -> Any:
 
 @intrinsic
 def in_order(_: Any, one: Any, other: Any) -> Any:
-    """The smaller and the larger in each lane. LLVM makes these a minimum and a maximum."""
+    """The smaller and the larger integer in each lane."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a, b = args[0], _cast(context, builder, args[1], other, one)
-        less = _compare("<")(builder, one.dtype, a, b)
-        pair = builder.select(less, a, b), builder.select(less, b, a)
+        both = args[0], _cast(context, builder, args[1], other, one)
+        sign = "s" if _is_signed(one.dtype) else "u"
+        pair = _call(builder, f"{sign}min", *both), _call(builder, f"{sign}max", *both)
         return context.make_tuple(builder, signature.return_type, pair)
 
     return types.UniTuple(one, 2)(one, other), build
@@ -118,12 +118,17 @@ def in_order(_: Any, one: Any, other: Any) -> Any:
 @intrinsic
 def leading_zeros(_: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        vector, name = args[0].type, f"llvm.ctlz.v{LANES}i{value.dtype.bitwidth}"
-        kind = ir.FunctionType(vector, (vector, cgutils.bool_t))
-        function = cgutils.get_or_insert_function(builder.module, kind, name)
-        return builder.call(function, (args[0], cgutils.false_bit))
+        return _call(builder, "ctlz", args[0], cgutils.false_bit)
 
     return value(value), build
+
+
+def _call(builder: Any, name: str, *args: Any) -> Any:
+    """One of LLVM's own functions of integer vectors."""
+    vector = args[0].type
+    kind = ir.FunctionType(vector, [argument.type for argument in args])
+    name = f"llvm.{name}.v{LANES}i{vector.element.width}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
