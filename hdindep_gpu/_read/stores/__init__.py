@@ -32,7 +32,7 @@ def load_store(path: str | Path, options: ReadOptions) -> tuple[Matrix, ReadOpti
     if is_image:
         return open_nifti(path, None if mask is None else Path(mask)), options
     if plink := plink_files(path):
-        return open_plink(plink, options)
+        return open_plink(plink), options
     tenx = matrix_market_files(path)
     matrix = open_matrix_market(tenx) if tenx else open_biom_json(path)
     return matrix and (matrix, options)

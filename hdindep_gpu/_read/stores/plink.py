@@ -1,6 +1,5 @@
 """PLINK 1 sets: calls in the .bed, variants in the .bim, and samples in the .fam."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,12 +13,12 @@ from ..._sources.labelled import Columns
 from ..._util.extras import require
 from ..._util.wording import count, quote
 from ..dataset import Matrix
-from ..options import ReadOptions
-from .phenotypes import MISSING_CODES, join_phenotypes, read_fam, without_codes
 
 _MAGIC, _BY_VARIANT, _BY_SAMPLE = b"l\x1b", b"\x01", b"\x00"
 _HEAD_BYTES = 3
 _NO_CALL = -127  # as bed-reader gives it in int8
+_IDS = ("FID", "IID", "father", "mother")
+_SEXES = {"1": 1, "2": 2, "M": 1, "F": 2}
 
 
 class Files(NamedTuple):
@@ -46,38 +45,24 @@ def plink_files(path: Path) -> Files | None:
     return files
 
 
-def open_plink(files: Files, options: ReadOptions) -> tuple[Matrix, ReadOptions]:
+def open_plink(files: Files) -> Matrix:
     _bed_reader()
-    fields, variants = read_fam(files.fam), _read_bim(files.bim)
-    calls: Source = Genotypes(files.bed, len(fields["IID"]), len(variants["id"]))
-    notes = [f"Read {files.bed.stem} as a PLINK set. A variable is the count of allele 1: 0, 1, 2."]
-
-    if joined := join_phenotypes(fields, options):
-        calls = calls if len(joined.kept) == calls.n else calls.select_observations(joined.kept)
-        fields, notes = joined.fields, notes + joined.notes
-        options = replace(options, x=joined.x, x_file=None, x_id=None)
-    if options.x_file is None:
-        options = replace(options, decimal=options.decimal or ".")
-    else:
-        options = replace(options, missing=(*options.missing, *MISSING_CODES))
-    fields, about_codes = without_codes(fields, options.x if options.x_file is None else None)
-
-    ids = fields["IID"]
+    samples, variants = _read_fam(files.fam), _read_bim(files.bim)
+    ids = samples["IID"]
     chromosomes = variants["chromosome"].dictionary_encode()  # a few strings, and not millions
-    matrix = Matrix(
-        calls,
-        row_labels=ids if len(set(ids)) == len(ids) else fields["FID"] + "_" + ids,
+    return Matrix(
+        Genotypes(files.bed, len(ids), len(variants["id"])),
+        row_labels=ids if len(set(ids)) == len(ids) else samples["FID"] + "_" + ids,
         column_labels=_names(variants),
-        fields=fields,
+        fields=samples,
         observation_axis=0,
-        notes=(*notes, *about_codes),
+        notes=(f"Read {files.bed.stem} as a PLINK set: a variable counts a variant's allele 1.",),
         annotations={
             "chromosome": _as_numpy(chromosomes.dictionary)[_as_numpy(chromosomes.indices)],
             "position": _as_numpy(variants["position"]),
         },
         variable_fields=Columns(variants, lambda name: _as_numpy(variants[name])),
     )
-    return matrix, options
 
 
 class Genotypes(BandedSource):
@@ -135,39 +120,60 @@ class _Calls(Source):
         return floats
 
 
+def _read_fam(path: Path) -> dict[str, np.ndarray]:
+    columns = _columns(path, 6, "FID, IID, father, mother, sex and phenotype")
+    fields = dict(zip(_IDS, map(_as_numpy, columns), strict=False))
+    sex, phenotype, *further = map(_as_numpy, columns[len(_IDS) :])
+    fields["sex"] = np.array([_SEXES.get(code.upper(), np.nan) for code in sex], np.float64)
+    fields["phenotype"] = _phenotype(phenotype)
+    for number, column in enumerate(further, 2):  # GEMMA, for one, adds more
+        fields[f"phenotype{number}"] = _phenotype(column)
+    return fields
+
+
+def _phenotype(texts: np.ndarray) -> np.ndarray:
+    """Numbers with NaN for PLINK's missing codes. Anything else stays text, to be read as any X."""
+    texts = np.where(np.isin(texts, ("NA", "-9")), "nan", texts)
+    try:
+        numbers = texts.astype(np.float64)
+    except ValueError:
+        return texts
+    numbers[numbers == -9] = np.nan
+    # Among controls (1) and cases (2), 0 is missing. Beside 1 alone, it can only be a control.
+    is_case_control = set(numbers[~np.isnan(numbers)]) - {0} in (set(), {2}, {1, 2})
+    return np.where(is_case_control & (numbers == 0), np.nan, numbers)
+
+
 def _read_bim(path: Path) -> dict[str, pa.Array]:
-    text = path.read_text(encoding="utf-8-sig", errors="replace")
-    lines = pc.ascii_trim_whitespace(
-        pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
-    )
-    rows = pc.ascii_split_whitespace(lines.filter(pc.not_equal(lines, "")))
-    if not len(rows):
-        raise ValueError(f"{path.name} lists no variants.")
-    widths = _as_numpy(pc.list_value_length(rows))
-    width = int(widths[0])
-    if width < 5 or (widths != width).any():
-        odd = int(np.argmax(widths != width))
-        raise ValueError(
-            f"{path.name} has {count(widths[odd], 'field')} for variant {odd + 1:,}, and a .bim "
-            "has six: chromosome, id, centimorgans, position and two alleles. Write it again."
-        )
-    after = min(width, 6) - 3  # PLINK lets the centimorgans be left out
-    places = {
-        "chromosome": 0,
-        "id": 1,
-        "position": after,
-        "allele1": after + 1,
-        "allele2": after + 2,
-    }
-    variants = {name: pc.list_element(rows, place) for name, place in places.items()}
+    layout = "chromosome, id, centimorgans, position and two alleles"
+    columns = _columns(path, 5, layout)[:6]  # PLINK lets the centimorgans be left out
+    names = ("chromosome", "id", "position", "allele1", "allele2")
+    variants = dict(zip(names, columns[:2] + columns[-3:], strict=True))
     try:  # through floats, because R writes 100000 as 1e+05
         variants["position"] = variants["position"].cast(pa.float64()).cast(pa.int64())
     except pa.ArrowInvalid as error:
         raise ValueError(
-            f"{path.name} has a position that is no whole number ({error}). A .bim has no header, "
-            f"and this one begins with {quote(lines[0].as_py())}."
+            f"{path.name} has a position that is no whole number ({error}). A .bim has no header."
         ) from error
     return variants
+
+
+def _columns(path: Path, fewest: int, layout: str) -> list[pa.Array]:
+    """The texts of a file that has no header and no quotes, and any blanks between its fields."""
+    text = pa.array([path.read_text(encoding="utf-8-sig", errors="replace")], pa.large_string())
+    lines = pc.ascii_trim_whitespace(pc.split_pattern(text, "\n").flatten())
+    lines = lines.filter(pc.not_equal(lines, ""))
+    if not len(lines):
+        raise ValueError(f"{path.name} is empty. Copy it again.")
+    rows = pc.ascii_split_whitespace(lines)
+    widths = _as_numpy(pc.list_value_length(rows))
+    if (is_odd := widths != max(fewest, widths[0])).any():
+        odd = int(np.argmax(is_odd))
+        raise ValueError(
+            f"{path.name} has {count(widths[odd], 'field')} in line {odd + 1:,}, "
+            f"{quote(lines[odd].as_py())}. Each line must hold {layout}."
+        )
+    return [pc.list_element(rows, place) for place in range(widths[0])]
 
 
 def _names(variants: dict[str, pa.Array]) -> np.ndarray:
