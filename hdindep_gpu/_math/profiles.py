@@ -134,27 +134,27 @@ class CurveFitter:
         coefficients, explained, *spread = smooth = self._smooth(standard)
 
         # A few wild values would own the curve, though the test, of ranks, hardly saw them.
-        low, high = np.quantile(standard, [0.25, 0.75], axis=1, keepdims=True)
-        tamed = np.clip(standard, low - _FENCE * (high - low), high + _FENCE * (high - low))
-        (rows,) = np.nonzero((high > low)[:, 0] & (tamed != standard).any(axis=1))
-        again = self._smooth(tamed[rows])
+        rows, tamed = _tamed(values)
+        rescaled = _standardised(tamed)
+        again = self._smooth(rescaled[0])
         better = again[1] > _CLEARLY_BETTER * explained[rows]
-        for whole, part in zip(smooth, again, strict=True):
+        for whole, part in zip(
+            (standard, centre, scale, *smooth), (*rescaled, *again), strict=True
+        ):
             whole[rows[better]] = part[better]
-        standard[rows[better]] = tamed[rows[better]]
 
         mean = standard.mean(axis=1, keepdims=True)
         curves, peak, trough = self._on_grid(coefficients, *spread)
-        curves, adjusted = curves + mean, values
+        curves, adjusted = centre + scale * (curves + mean), values
         if self._edges.size == 2 and not self._covariates:
-            curves = np.clip(curves, -1, 1)  # no count is negative
+            curves[(curves < 0) & (centre >= scale)] = 0  # no count is negative
         else:
             rest = standard - (coefficients @ self._functions.T)[:, self._level]
             adjusted = values - scale * (fitted(rest, self._edges, self._nuisance) - mean)
         flat = np.isnan(explained)
         curves[flat], peak[flat], trough[flat] = np.nan, -1, -1
         trend = np.where(flat, np.nan, self._trend(values))
-        return Fit(trend, explained, peak, trough, centre + scale * curves, adjusted)
+        return Fit(trend, explained, peak, trough, curves, adjusted)
 
     def _smooth(self, values: np.ndarray) -> tuple[np.ndarray, ...]:
         """The (variables, K) coefficients, the share explained, the variance of the noise, and
@@ -243,7 +243,7 @@ def _evened(u: np.ndarray, x: np.ndarray, n: int) -> np.ndarray:
     """The rank fractions of X's values without their chance steps, which would kink a curve."""
     from scipy.interpolate import PchipInterpolator
 
-    place = _standardised(x[None])[0][0]
+    place = _standardised(x[None].astype(np.float64))[0][0]
     knots = np.unique(np.searchsorted(u, np.linspace(u[0], u[-1], _KNOTS)))
     if not np.isfinite(x).all() or np.diff(place[knots]).min() < _NEGLIGIBLE:
         return u
@@ -269,6 +269,18 @@ def _standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
     low, high = np.where(low <= high, [low, high], 0)
     centre, scale = low / 2 + high / 2, np.where(low < high, high / 2 - low / 2, 1)
     return np.clip((values - centre) / scale, -1, 1), centre, scale
+
+
+def _tamed(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that have far outliers, and their values with those pulled in."""
+    low, high = np.quantile(values, [0.25, 0.75], axis=1, keepdims=True, method="nearest")
+    with np.errstate(over="ignore", invalid="ignore"):
+        reach = _FENCE * (high - low)
+        tamed = np.clip(values, low - reach, high + reach)
+    (rows,) = np.nonzero(
+        (reach > 0)[:, 0] & np.isfinite(reach)[:, 0] & (tamed != values).any(axis=1)
+    )
+    return rows, tamed[rows]
 
 
 def _excess_kurtosis(residuals: np.ndarray) -> np.ndarray:

@@ -29,7 +29,11 @@ def _abridged(texts: set[str], longest: int, cut: str) -> dict[str, str]:
         alike[label].add(text)
     for group in alike.values():
         if 1 < len(group) < len(texts):
-            short |= _abridged(group, longest, cut)
+            # Half of the room tells the group from the rest, and half its members apart.
+            half = max(longest // 2, 2 * len(cut) + 4)
+            for text, within in _abridged(group, half, cut).items():
+                outer = _around(text, start, len(text) - end, half, cut)
+                short[text] = outer.removesuffix(cut) + cut + within.removeprefix(cut)
     return short
 
 

@@ -1,11 +1,14 @@
 """Results print, pickle and stay as they are."""
 
+import copy
 import dataclasses
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_array_equal
 
 import hdindep_gpu as hd
@@ -36,7 +39,42 @@ def test_results_stored_by_each_release_still_open(path):
     assert overall.pvalue == result.pvalue
     assert_same_answer(result, example())
     assert result.to_frame().index.tolist() == example().to_frame().index.tolist()
-    assert "seed 7" in repr(result)
+    assert repr(result) == repr(dataclasses.replace(example(), engine=result.engine))
+    for one in (overall, result):
+        ax = Figure().subplots()
+        one.plot("strongest", ax=ax).draw_without_rendering()
+        assert ax.get_title("left").startswith(f"{result.to_frame().index[0]}\n")
+
+
+def test_a_pickle_holds_only_numpy_arrays_and_a_copy_stays_where_it_is(backend):
+    x, y = graded_signals(30, 8, strongest=9)
+    result = hd.stepdown(x, backend.asarray(y), method="adaptive", rng=0, **backend.options)
+    stored = pickle.dumps(result)
+    assert not re.search(rb"cupy|torch|jax|array_api", stored.replace(result.device.encode(), b""))
+    opened = pickle.loads(stored)
+    assert type(opened.look) is type(opened.rejected) is np.ndarray
+    assert_same_answer(opened, result)
+    assert type(copy.copy(result).xi) is type(copy.deepcopy(result).xi) is type(result.xi)
+
+
+def test_annotations_go_beside_the_names():
+    result = example()
+    annotated = result.annotate({"Symbol": list("ABCDEFGH"), "pvalue": range(8)})
+    frame = annotated.to_frame()
+    assert list(frame) == ["Symbol", "pvalue_input", *result.to_frame()]
+    assert frame["Symbol"].tolist() == frame.index.str.upper().tolist()
+    assert "Symbol" in repr(annotated)
+    with pytest.raises(ValueError, match="one value for each of the 8"):
+        result.annotate({"Symbol": ["A"]})
+
+
+@pytest.mark.parametrize(("x_is", "shows_xi"), [("numbers", True), ("labels", False)])
+def test_adaptive_prints_the_columns_that_mean_something(x_is, shows_xi):
+    step = np.arange(60) // 4
+    y = np.random.default_rng(0).normal(size=(60, 5)) + np.c_[step, np.zeros((60, 4))]
+    x = step if x_is == "numbers" else np.array(list("abc"))[step // 5]
+    said = repr(hd.stepdown(x, y, method="adaptive", rng=0))
+    assert (" xi " in said) == ("  look" in said) == ("Findings by look" in said) == shows_xi
 
 
 def test_untested_variables_are_counted_and_come_last():

@@ -210,7 +210,8 @@ def test_any_name_can_be_drawn(name, title):
 def test_slips_get_a_message_and_leave_no_figure(result, monkeypatch):
     axes = Figure().subplots(2)
     for call, error, message in [
-        (lambda: result.plot("manhattan"), ValueError, "kind must be one of"),
+        (lambda: result.plot("volcano"), ValueError, "kind must be one of"),
+        (lambda: result.plot("manhattan"), ValueError, "result.annotate"),
         (lambda: result.plot(ax=axes[0]), ValueError, "ax takes one kind"),
         (lambda: result.plot("qq", ax=axes), ValueError, "takes one Axes"),
         (lambda: result.plot("qq", ax=Figure()), TypeError, "must be Matplotlib Axes"),
@@ -222,3 +223,128 @@ def test_slips_get_a_message_and_leave_no_figure(result, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ModuleNotFoundError, match=r"\[plot\]"):
         result.plot()
+
+
+@pytest.mark.parametrize("test", [hd.stepdown, hd.independence_test])
+def test_adaptive_is_drawn_by_its_combined_p_values(test, data):
+    reference = hd.stepdown(*data, method="adaptive", rng=0)
+    result = pickle.loads(pickle.dumps(test(*data, method="adaptive", rng=0)))
+    ax = drawn(result, "pvalues")
+    position, height = points(ax).T
+    assert_allclose(10**-height, reference.pvalues[position.astype(int)], rtol=1e-6)
+    assert f"{np.sum(reference.step == 1)} found in step 1" in legend(ax)
+    assert f"step 1: p = {0.05 / 300:.2g}" in legend(ax)
+
+    observed = np.sort(points(drawn(result, "qq"))[:, 1])
+    assert_allclose(10**-observed, np.sort(reference.pvalues)[::-1], rtol=1e-6)
+    assert all(line.get_marker() == "o" for line in drawn(result, "xi").lines)  # no threshold
+    best = np.argmin(reference.pvalues)
+    titles = [ax.get_title("left") for ax in result.plot().axes]
+    assert titles[2] == f"variable {best}\np = {reference.pvalues[best]:.3g}"
+    assert_array_equal(steps_of(reference.statistics, thresholds_of(reference)), reference.step)
+
+
+def test_axes_take_the_name_of_x_and_titles_the_annotations():
+    result = rising(pd.Series(range(N), name="dose"), names=["1417602_at"])
+    ax = drawn(result.annotate({"Symbol": ["Per2"]}), "strongest")
+    assert ax.get_xlabel() == "dose"
+    assert ax.get_title("left").startswith("1417602_at (Per2)\n")
+
+
+@pytest.mark.parametrize("method", ["bmb1", "adaptive"])
+def test_the_manhattan_plot(method, data):
+    rng = np.random.default_rng(0)
+    order = ["1", "2", "10", "X", "MT"]
+    place = pd.DataFrame({"chromosome": rng.choice(order, 300), "position": rng.permutation(300)})
+    place["position"] = place.groupby("chromosome")["position"].rank()  # no two dots coincide
+    place.loc[5, "chromosome"] = None
+    result = hd.stepdown(*data, method=method, rng=0).annotate(place)
+    ax = drawn(result, "manhattan")
+
+    along = place.assign(rank=place["chromosome"].map(order.index, na_action="ignore"))
+    along = along.dropna().sort_values(["rank", "position"]).index
+    shown = points(ax)
+    assert_allclose(10 ** -shown[np.argsort(shown[:, 0]), 1], result.pvalues[along], rtol=1e-5)
+    assert [label.get_text() for label in ax.get_xticklabels()] == order
+    assert f"{result.rejected[along].sum()} found" in legend(ax)
+    assert "1 with no place" in ax.get_xlabel()
+    assert "Manhattan plot" in [ax.get_title("left") for ax in result.plot().axes]
+
+
+def test_one_chromosome_is_drawn_by_position(result):
+    place = {"chromosome": np.full(300, 7), "position": 5000 + 10 * np.arange(300)}
+    ax = drawn(result.annotate(place), "manhattan")
+    assert_array_equal(np.sort(points(ax)[:, 0]), place["position"])
+    assert ax.get_xlabel() == "position on chromosome 7"
+
+
+@pytest.fixture(scope="module")
+def waves():
+    """Hours, and variables that peak at a random hour each, on scales of their own."""
+    rng = np.random.default_rng(0)
+    hours, peaks = np.arange(N) * 1.0, rng.uniform(3, 20, 300)
+    y = np.cos(2 * np.pi * (hours[:, None] - peaks) / N) + rng.normal(0, 0.1, (N, 300))
+    return hours, pd.DataFrame(1000 + y * rng.uniform(1, 100, 300)).add_prefix("g")
+
+
+def test_named_variables_are_drawn_on_their_own_scale(waves):
+    hours, y = waves
+    every = pickle.loads(pickle.dumps(hd.profiles(hours, y, slice(None))))
+    for figure in (hd.profiles(hours, y, ["g7", "g2"]).plot(), every.plot(["g7", "g2"])):
+        figure.draw_without_rendering()
+        for ax, name in zip(figure.axes, ["g7", "g2"], strict=True):
+            assert ax.get_title("left").startswith(f"{name}\n")
+            assert_allclose(points(ax), np.c_[hours, y[name]])
+            x, curve = ax.lines[-1].get_data()
+            assert x[curve.argmax()] == every.to_frame()["peak"][name]
+            assert np.abs(curve - y[name]).max() < 0.5 * y[name].std()
+
+
+def test_points_are_adjusted_for_the_design(waves):
+    hours, y = waves
+    batch = np.arange(N) % 2
+    ax = hd.profiles(hours, y["g0"] + 1e4 * batch, 0, strata=batch).plot().axes[0]
+    assert ax.get_ylabel() == "adjusted"
+    assert np.std(points(ax)[:, 1] - y["g0"]) < 0.1 * y["g0"].std()
+
+
+def test_the_heat_map_is_ordered_by_peak(waves, monkeypatch):
+    every = hd.profiles(*waves, slice(None))
+    figure = every.plot(x_label="hour")
+    figure.draw_without_rendering()
+    heights = figure.axes[0].images[0].get_array()
+    assert len(heights) == 300
+    by_hour = heights[:, :: heights.shape[1] // N]
+    inside = slice(1, -2)  # an end may be higher by less than its error
+    assert_array_equal(by_hour[:, inside].argmax(axis=1) + 1, np.sort(every.peak))
+    assert figure.axes[0].get_xlabel() == "hour"
+
+    monkeypatch.setattr("hdindep_gpu._profiles._MOST_DRAWN_VALUES", 2 * N * 100)
+    monkeypatch.setattr("hdindep_gpu._profiles._CELLS", 512 * 7)
+    thinned = hd.profiles(*waves, slice(None))
+    assert "100 variables, ordered by peak (1 in 3" in thinned.plot().axes[0].get_title("left")
+    assert_allclose(points(thinned.plot("g33").axes[0])[:, 1], waves[1]["g33"])
+    with pytest.raises(ValueError, match="profiles of just them"):
+        thinned.plot("g1")
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        np.arange(N).astype("M8[D]"),
+        np.arange(N).astype("m8[h]"),
+        np.arange(N) // 6 * np.timedelta64(1, "h"),
+        np.repeat(["$a_$", "b", "c"], 8),
+        np.arange(N) > 11,
+        np.r_[np.arange(N - 1), 1e300],
+    ],
+    ids=lambda x: str(x.dtype),
+)
+@pytest.mark.parametrize("kind", ["curves", "heatmap"])
+def test_profiles_plot_along_any_x(x, kind):
+    y = np.column_stack([np.arange(N), np.ones(N)])
+    figure = hd.profiles(x, y, [0, 1], names=["$_$", "flat"]).plot(kind=kind)
+    figure.draw_without_rendering()
+    ax = figure.axes[0]
+    heights = ax.images[0].get_array()[0] if kind == "heatmap" else points(ax)[:, 1]
+    assert heights[0] < heights[-1]

@@ -8,6 +8,8 @@ from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from hdindep_gpu._write import report
@@ -38,6 +40,11 @@ class Page(HTMLParser):
     def all(self, tag, key="text"):
         return [element.get(key) for element in self.elements if element["tag"] == tag]
 
+    def drawn(self):
+        """The text in each image."""
+        images = (src.removeprefix("data:image/svg+xml;base64,") for src in self.all("img", "src"))
+        return [" ".join(ElementTree.fromstring(base64.b64decode(i)).itertext()) for i in images]
+
     def names(self):
         return self.all("td")[:: len(self.all("th"))]
 
@@ -55,8 +62,8 @@ def test_the_page_is_whole_and_names_stay_text(hdindep, data_file):
     assert page.all("script", "src") == [None]
     assert not re.search(r"href=|url\(|@import|https?://", page.source)
 
-    images = [src.removeprefix("data:image/svg+xml;base64,") for src in page.all("img", "src")]
-    drawn = [" ".join(ElementTree.fromstring(base64.b64decode(svg)).itertext()) for svg in images]
+    drawn = page.drawn()
+    assert "X (from the headers)" in drawn[-1]
     assert len(drawn) == 9
     assert all(name in " ".join(drawn) for name in MARKUP[1:4])
 
@@ -101,6 +108,30 @@ def test_the_table_grows_with_the_findings(n_found, n_rows, hdindep, data_file, 
     hdindep(*RUN, "--seed", 0)
     assert len(Page().names()) == n_rows
     assert f"The strongest {n_rows} of 8" in Page().source
+
+
+def test_adaptive_with_annotations_and_the_heat_map(hdindep):
+    hours = np.arange(40)
+    y = np.random.default_rng(0).normal(size=(6, 40)) + 4 * np.cos(hours / 6 - np.c_[:6])
+    table = pd.DataFrame(y, [f"p{k}" for k in range(6)])
+    about = {"<i>": ["Per2", *MARKUP], "chromosome": list("112X22"), "position": range(6)}
+    pd.DataFrame(about, table.index).join(table).to_csv("data.csv", index_label="id")
+    flags = ["--keep", "<i>,chromosome,position", "--method", "adaptive", "--profiles"]
+    assert hdindep(*RUN, *flags)[::2] == (0, "")
+    page = Page()
+    drawn = dict(zip(page.all("img", "alt"), page.drawn(), strict=True))
+
+    assert {"<i>", "position", "Look", "Peak"} <= {*page.all("th")}
+    assert {"Per2", *MARKUP} <= {*page.all("td")}
+    assert "p0 (Per2, 1:0)" in drawn["6 variables, ordered by peak"]
+    assert "6 found" in drawn["Manhattan plot"]
+
+
+def test_an_x_with_no_curve_still_gets_a_report(hdindep):
+    pd.DataFrame({"stage": list("abcdefghijkl"), "y": range(12)}).to_csv("data.csv", index=False)
+    command = ("run", "data.csv", "--x", "stage", "--method", "holm")
+    assert hdindep(*command, "--report", "r.html")[0] == 0
+    assert "stage" in Page().drawn()[-1]
 
 
 TYPIST = """<script>

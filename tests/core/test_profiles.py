@@ -1,0 +1,258 @@
+"""`profiles`, against known shapes, SciPy and least squares."""
+
+import pickle
+
+import anndata
+import dask.array
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
+from scipy import sparse, stats
+
+import hdindep_gpu as hd
+from hdindep_gpu import _profiles
+from hdindep_gpu._sources import Source
+
+ALL = slice(None)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def bump(x, centre, width=0.1):
+    return np.exp(-(((x - centre) / width) ** 2) / 2)
+
+
+def copies(signal, rng, count=60):
+    return signal[:, None] + rng.normal(size=(signal.size, count))
+
+
+@pytest.mark.parametrize(
+    ("shape", "peaks", "within"),
+    [
+        (lambda x: x, [1], 0.01),
+        (lambda x: np.exp(-4 * x), [0], 0.01),
+        (lambda x: bump(x, 0.3), [0.3], 0.03),
+        (lambda x: bump(x, 0.85), [0.85], 0.03),
+        (lambda x: bump(x, 0.6, 0.02), [0.6], 0.015),
+        (lambda x: np.cos(2 * np.pi * (x - 0.1)), [0.1], 0.05),
+        (lambda x: np.cos(4 * np.pi * (x - 0.06)), [0.06, 0.56], 0.03),
+        (lambda x: np.cos(16 * np.pi * (x - 0.04)), 0.04 + np.arange(8) / 8, 0.015),
+    ],
+)
+def test_peaks_and_the_share_explained(shape, peaks, within, rng):
+    x = rng.uniform(size=400)
+    y = copies(2 * shape(x) / shape(x).std(), rng)
+    found, mirrored = hd.profiles(x, y, ALL), hd.profiles(x, -y, ALL)
+    errors = np.abs(found.peak[:, None] - peaks).min(axis=1)
+    assert np.quantile(errors, 0.9) <= within
+    assert_array_equal(mirrored.trough, found.peak)
+    assert found.explained.mean() == pytest.approx(0.8, abs=0.03)
+
+
+def test_a_weak_trend_peaks_at_its_end_and_noise_explains_little(rng):
+    x = np.linspace(18, 65, 48)
+    found = hd.profiles(x, copies(x / 14, rng, 200), ALL)
+    assert np.mean((found.peak == 65) & (found.trough == 18)) > 0.9
+    assert hd.profiles(np.arange(500), rng.normal(size=(500, 60)), ALL).explained.mean() < 0.02
+
+
+def test_sparse_counts(rng):
+    x = rng.uniform(size=2000)
+    rates = np.column_stack([0.05 + 0.5 * bump(x, 0.4), 3.0 * (x > 0.99)])
+    found = hd.profiles(x, sparse.csr_array(rng.poisson(rates)), ALL)
+    assert found.peak[0] == pytest.approx(0.4, abs=0.05)
+    assert found.peak[1] > 0.99
+
+
+@pytest.mark.parametrize("wild", [1e4, 1e300, np.inf])
+def test_one_wild_value_does_not_own_the_peak(wild, rng):
+    x = np.linspace(0, 1, 200)
+    y = copies(4 * bump(x, 0.3), rng, 10)
+    y[170] = wild
+    assert_allclose(hd.profiles(x, y, ALL).peak, 0.3, atol=0.06)
+
+
+def test_the_scale_of_a_variable_does_not_matter(rng):
+    x = rng.exponential(size=100)
+    y = copies(3 * bump(x, 1, 0.4), rng, 1) * [1, 1e-200, 1e200, 1] + [0, 0, 0, 1e9]
+    frame = hd.profiles(x, y, ALL).to_frame()
+    assert_allclose(frame, frame.iloc[[0] * 4], rtol=1e-5)
+
+
+def test_the_trend_is_spearmans(rng):
+    x = rng.integers(9, size=70)
+    y = copies(x / 4, rng, 5).round()
+    expected = [stats.spearmanr(x, column).statistic for column in y.T]
+    assert_allclose(hd.profiles(x, y, ALL).trend, expected)
+
+
+def test_groups_get_their_means(rng):
+    x = rng.choice(["liver", "brain", "heart"], 90)
+    frame = pd.DataFrame(copies(1.0 * (x == "heart"), rng, 8))
+    found, means = hd.profiles(x, frame, ALL), frame.groupby(x).mean()
+    assert_array_equal(found.peak, means.idxmax())
+    assert_array_equal(found.trough, means.idxmin())
+    assert_allclose(found.explained, frame.groupby(x).transform("mean").var() / frame.var())
+    assert np.isnan(found.trend).all()
+
+    two = x != "liver"
+    expected = stats.spearmanr(x[two] == "heart", frame[0][two]).statistic
+    assert hd.profiles(x[two], frame[two], 0).trend[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        np.arange(12),
+        np.arange(12) + 2**60,
+        np.arange(12).astype("M8[D]"),
+        np.arange(12).astype("m8[h]"),
+        pd.date_range("2024-10-27", periods=12, freq="h", tz="Europe/Paris"),
+        pd.Categorical(list("zyxwvutsrqpo"), list("zyxwvutsrqpo"), ordered=True),
+    ],
+    ids=lambda levels: str(levels.dtype),
+)
+def test_x_keeps_its_kind(levels):
+    step = np.arange(48) % 12
+    y = np.column_stack([bump(step, 4, 2), np.ones(48)])
+    found = hd.profiles(levels[step], y, ALL)
+    assert (found.peak[0], found.trough[0]) == (levels[4], levels[11])
+    assert found.to_frame().iloc[1].isna().all()
+    assert "nan" not in repr(found).lower()
+
+
+def test_covariates_are_taken_out(rng):
+    x = rng.uniform(size=400)
+    age, sex = x + rng.normal(0, 0.3, 400), rng.choice(["f", "m"], 400)
+    y = copies(6 * age + 5 * (sex == "f") - 3 * x, rng, 20)
+    plain = hd.profiles(x, y, ALL)
+    adjusted = hd.profiles(x, y, ALL, covariates={"age": age, "sex": sex})
+    assert plain.trend.min() > 0 > adjusted.trend.max()
+    assert np.median(adjusted.peak) == x.min()
+    left = np.var(x - np.polyval(np.polyfit(age, x, 1), age))
+    assert adjusted.explained.mean() == pytest.approx(9 * left / (9 * left + 1), abs=0.04)
+
+
+def test_groups_with_a_covariate_are_least_squares(rng):
+    group, age = np.arange(24) % 3, rng.normal(size=24)
+    y = age + group + rng.normal(size=24)
+    small = np.column_stack([np.ones(24), age])
+    full = np.column_stack([small, group == 1, group == 2])
+    rss = [np.linalg.lstsq(columns, y)[1][0] for columns in (full, small)]
+    found = hd.profiles(group, y, 0, covariates=age)
+    assert found.explained[0] == pytest.approx(1 - rss[0] / rss[1])
+
+
+def test_pairs_are_compared_within(rng):
+    subject, after = np.arange(200) // 2, np.arange(200) % 2
+    y = 50 * rng.normal(size=100)[subject] + after + rng.normal(size=200)
+    found, change = hd.profiles(after, y, 0, strata=subject), y[1::2] - y[::2]
+    assert (found.peak[0], found.trough[0]) == (1, 0)
+    assert found.trend[0] == pytest.approx(np.sign(change).mean())
+    assert found.explained[0] == pytest.approx(change.mean() ** 2 / np.mean(change**2))
+
+
+def test_averaging_comes_first(rng):
+    donor, age = rng.permutation(120) % 30, rng.uniform(size=30)
+    y = pd.DataFrame(copies(3 * age[donor], rng, 3))
+    assert_frame_equal(
+        hd.profiles(age[donor], y, ALL, average_by=donor).to_frame(),
+        hd.profiles(age, y.groupby(donor).mean(), ALL).to_frame(),
+    )
+
+
+def test_missing_values(rng):
+    x = np.linspace(0, 1, 60)
+    y = copies(5 * x, rng, 4)
+    y[50:, 1], y[1:, 2], y[3, 3] = np.nan, np.nan, np.nan
+    with pytest.raises(ValueError, match=r"first in variable 'b'.*nan_policy"):
+        hd.profiles(x, y, ALL, names=list("abcd"))
+    omitted = hd.profiles(x, y, ALL, nan_policy="omit").to_frame()
+    assert omitted.isna().all(axis=1).tolist() == [False, True, True, True]
+    assert_frame_equal(omitted[:1], hd.profiles(x, y, [0]).to_frame())
+
+    imputed = hd.profiles(x, y, ALL, nan_policy="impute").to_frame()
+    assert_allclose(imputed.iloc[1], hd.profiles(x[:50], y[:50, 1], 0).to_frame().iloc[0])
+    assert imputed.isna().all(axis=1).tolist() == [False, False, True, False]
+
+
+NAMES = ["a", "b", "c", "b", "e"]
+
+
+@pytest.mark.parametrize(
+    ("variables", "names", "positions"),
+    [
+        ([4, 0, -2], NAMES, [4, 0, 3]),
+        (np.int64(2), None, [2]),
+        ("c", NAMES, [2]),
+        (pd.Index(["e", "b"]), NAMES, [4, 1, 3]),
+        ([False, True, False, False, True], NAMES, [1, 4]),
+        (np.zeros(5, bool), NAMES, []),
+        ([], None, []),
+        (pd.Series([False, True, False, False, False]), NAMES, [1]),
+        # As in the results table, which is sorted.
+        (pd.Series([True, True, False, False, False], list("ecabd")), list("abcde"), [4, 2]),
+        (pd.Series([True, False, False, False, False], [3, 0, 1, 2, 4]), None, [3]),
+        ([7157], [1, 2, 7157, 0, 9], [2]),
+        (["1"], [1, 2, 7157, 0, 9], [0]),
+    ],
+)
+def test_ways_to_choose(variables, names, positions, rng):
+    y = rng.normal(size=(20, 5))
+    found = hd.profiles(np.arange(20), y, variables, names=names)
+    assert found.positions.tolist() == positions
+    assert_allclose(found.trend, hd.profiles(np.arange(20), y, ALL).trend[positions])
+    assert list(found.to_frame()) == ["trend", "peak", "trough", "explained"]
+
+
+@pytest.mark.parametrize(
+    ("variables", "names", "message"),
+    [
+        (["Per3"], ["Per2", *"bcde"], "No variable is named 'Per3'. Did you mean 'Per2'"),
+        (["a"], None, "have no names"),
+        ([5], None, "no position 5 among 5"),
+        ([True, False], None, "each of the 5 variables"),
+        ([1], [1, 2, 7157, 0, 9], "positions or names"),
+        (np.zeros((2, 2), int), None, "must be a list"),
+    ],
+)
+def test_bad_choices(variables, names, message, rng):
+    with pytest.raises(ValueError, match=message):
+        hd.profiles(np.arange(20), rng.normal(size=(20, 5)), variables, names=names)
+
+
+def test_every_container_gives_the_same(backend, rng, monkeypatch):
+    x, y = rng.uniform(size=40), rng.poisson(1.0, (40, 9)).astype(np.float32)
+    expected = hd.profiles(x, y, [7, 1, 4]).to_frame().to_numpy()
+    cells = anndata.AnnData(np.zeros_like(y), layers={"counts": sparse.csr_matrix(y)})
+    cells.obs["time"] = x
+    monkeypatch.setattr(_profiles, "_CELLS", 1024)
+    for found in (
+        hd.profiles(x, backend.asarray(y), backend.asarray(np.array([7, 1, 4]))),
+        hd.profiles(x, y.T, [7, 1, 4], axis=1),
+        hd.profiles(x, dask.array.from_array(y, chunks=(15, 2)), [7, 1, 4]),
+        hd.profiles("time", cells, ["7", "1", "4"], layer="counts"),
+    ):
+        assert_allclose(found.to_frame().to_numpy(), expected)
+
+
+def test_only_the_chosen_variables_are_read():
+    class Huge(Source):
+        def read(self, start, stop):
+            assert stop - start == 1
+            return np.arange(30.0)[None] * (-1) ** start
+
+    found = hd.profiles(np.arange(30), Huge((30, 10**10), 0), [10**9 + 1, 4])
+    assert_allclose(found.trend, [-1, 1])
+
+
+def test_profiles_pickle_under_their_public_name(rng):
+    found = hd.profiles(np.arange(20), rng.normal(size=(20, 3)), ALL)
+    stored = pickle.dumps(found)
+    assert b"hdindep_gpu._" not in stored
+    assert_frame_equal(pickle.loads(stored).to_frame(), found.to_frame())
