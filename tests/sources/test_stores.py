@@ -94,6 +94,21 @@ def test_coordinates_and_declared_missing_values(case, tmp_path, kind, dtype):
     assert data.names[3] == "1003"
 
 
+@pytest.mark.parametrize(
+    ("stored", "attributes", "meant"),
+    [
+        (np.int16([4, -1, 5]), {"_FillValue": -1, "scale_factor": -0.5}, [-2, np.nan, -2.5]),
+        (np.int16([0, 1, 2]), {"add_offset": np.float32(2**30)}, 2**30 + np.arange(3)),
+        (np.float32([1, 1e20, 2]), {"missing_value": 1e20}, [1, np.nan, 2]),
+    ],
+)
+def test_packed_numbers(tmp_path, stored, attributes, meant):
+    with h5py.File(tmp_path / "a.nc", "w") as file:
+        file.create_dataset("y", data=[stored]).attrs.update(attributes)
+    y = hd.read(tmp_path / "a.nc", x_order=True).y
+    np.testing.assert_array_equal(np.asarray(y)[:, 0], meant)
+
+
 @pytest.mark.parametrize("kind", ["h5ad", 2, 3])
 def test_anndata(case, adata, run, tmp_path, kind):
     path = tmp_path / "cells"
@@ -118,7 +133,12 @@ def test_kinds_of_obs_fields(adata, tmp_path):
 
     adata.obs["count"] = pd.array([None, *range(59)], "Int64")
     adata.obs["day"] = pd.Categorical([None, *["d10", "d2"] * 29, "d2"], ["d2", "d10"])
+    adata.obs["batch"] = pd.Categorical([3, 1, 2] * 20)
     adata.write_h5ad(tmp_path / "a.h5ad")
+    data = hd.read(tmp_path / "a.h5ad", x="time", covariates=["batch", "stage"], keep="place")
+    assert data.covariates["batch"][:3].tolist() == ["3", "1", "2"]
+    assert set(data.covariates["stage"]) == {"early", "middle", "late"}
+    assert data.annotations["place"].tolist() == [*range(230)]
     np.testing.assert_array_equal(hd.read(tmp_path / "a.h5ad", x="count").x[:3], [np.nan, 0, 1])
     np.testing.assert_array_equal(hd.read(tmp_path / "a.h5ad", x="day").x[:3], [np.nan, 10, 2])
 
@@ -224,6 +244,61 @@ def test_tenx_hdf5(case, run, tmp_path, by_barcode):
     found = run(path, *by_barcode)
     assert_table_of(found.table, case.expected, ["twin (0)", "twin (1)", *case.names[2:]])
     assert "1 of Antibody Capture" in " ".join(found.summary["notes"])
+
+
+def write_genome(path, genome, y, case, symbols=True):
+    matrix = sparse.csc_array(y.T)
+    parts = {part: getattr(matrix, part) for part in ("data", "indices", "indptr", "shape")}
+    parts |= {"barcodes": case.cells.astype("S"), "genes": ("ENS" + case.names).astype("S")}
+    for key, values in (
+        parts | ({"gene_names": case.names.astype("S")} if symbols else {})
+    ).items():
+        write_hdf5(path, values, f"{genome}/{key}")
+
+
+def test_cell_ranger_1_and_2(case, run, tmp_path, by_barcode):
+    path = tmp_path / "a.h5"
+    write_genome(path, "hg19", case.y, case)
+    table = run(path, *by_barcode, "--keep", "id").table
+    assert_table_of(table, case.expected, case.names)
+    assert table.loc["gene7", "id"] == "ENSgene7"
+    write_genome(path, "mm10", case.y, case, symbols=False)
+    assert "--key with one of 'hg19', 'mm10'" in run(path, *by_barcode, fails=True)
+    assert_table_of(
+        run(path, *by_barcode, "--key", "mm10").table, case.expected, "ENS" + case.names
+    )
+
+
+@pytest.mark.parametrize("kind", ["hdf5", "json", "json.gz", "dense"])
+def test_biom(case, run, tmp_path, by_barcode, kind):
+    biom = pytest.importorskip("biom")
+    lineages = [{"taxonomy": ["k__B", "p__é"][: 1 + j % 2]} for j in range(230)]
+    times = [{"time/h": str(time)} for time in case.x]
+    table, path = biom.Table(case.y.T, case.names, case.cells, lineages, times), tmp_path / "a.biom"
+    if kind == "hdf5":
+        with h5py.File(path, "w") as file:
+            table.to_hdf5(file, "a test")
+    else:
+        content = json.loads(table.to_json("a test"))
+        exact = [[j, i, float(value)] for (i, j), value in np.ndenumerate(case.y) if value]
+        content["data"] = case.y.T.tolist() if kind == "dense" else exact
+        content["matrix_type"] = ["dense"] if kind == "dense" else "sparse"
+        text = json.dumps(content, sort_keys=True).encode()
+        path.write_bytes(gzip.compress(text) if kind == "json.gz" else text)
+    for flags in [by_barcode, ("--x", "time/h")]:
+        found = run(path, *flags, "--keep", "taxonomy").table
+        assert_table_of(found, case.expected, case.names)
+        assert found.loc[["gene0", "gene1"], "taxonomy"].tolist() == ["k__B", "k__B; p__é"]
+    path.write_bytes(path.read_bytes()[:-500])
+    assert "damaged" in run(path, *by_barcode, fails=True)
+
+
+def test_loom_is_plain_hdf5(case, run, tmp_path):
+    parts = {"matrix": case.y.T, "row_attrs/Gene": case.names, "col_attrs/time": case.x}
+    for key, values in parts.items():
+        write_hdf5(tmp_path / "a.loom", values, key)
+    found = run(tmp_path / "a.loom", "--x", "col_attrs/time")
+    assert_table_of(found.table, case.expected, case.names)
 
 
 def test_damaged_stores(case, run, tmp_path):

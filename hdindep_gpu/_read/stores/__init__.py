@@ -14,33 +14,33 @@ from .plain import open_plain
 from .plink import open_plink, plink_files
 from .tenx import is_tenx_hdf5, matrix_market_files, open_matrix_market, open_tenx_hdf5
 
-__all__ = ["load_store"]
+__all__ = ["open_store"]
 
 
-def load_store(path: str | Path, options: ReadOptions) -> tuple[Matrix, ReadOptions] | None:
-    """The matrix, and the options with what its format settles. None for a table or a pipe."""
-    name, mask = display_name(path), getattr(options, "mask", None)
+def open_store(path: str | Path, options: ReadOptions) -> Matrix | None:
+    """The matrix with its labels. None for a table or a pipe."""
+    name = display_name(path)
     is_image = isinstance(path, Path) and is_nifti(path)
-    if mask is not None and not is_image:
+    if options.mask is not None and not is_image:
         raise ValueError(f"--mask is for NIfTI images, and {name} is none.")
     if isinstance(path, Path) and (container := open_container(path)):
-        return _matrix_in(container, options.key, options.layer), options
+        return _matrix_in(container, options.key, options.layer)
     if options.key is not None or options.layer is not None:
         raise ValueError(f"--key and --layer are for HDF5, Zarr and AnnData, and {name} is none.")
     if not isinstance(path, Path):
         return None
     if is_image:
-        return open_nifti(path, None if mask is None else Path(mask)), options
+        return open_nifti(path, None if options.mask is None else Path(options.mask))
     if plink := plink_files(path):
-        return open_plink(plink), options
-    tenx = matrix_market_files(path)
-    matrix = open_matrix_market(tenx) if tenx else open_biom_json(path)
+        return open_plink(plink)
+    if tenx := matrix_market_files(path):
+        return open_matrix_market(tenx)
+    return open_biom_json(path)
+
+
+def load_store(path: str | Path, options: ReadOptions) -> tuple[Matrix, ReadOptions] | None:
+    matrix = open_store(path, options)
     return matrix and (matrix, options)
-
-
-def open_store(path: Path, *, key: str | None = None, layer: str | None = None) -> Matrix | None:
-    store = load_store(path, ReadOptions(key=key, layer=layer))
-    return store and store[0]
 
 
 def _matrix_in(container: Container, key: str | None, layer: str | None) -> Matrix:

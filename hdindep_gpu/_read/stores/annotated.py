@@ -48,6 +48,7 @@ def open_anndata(container: Container, root: str, key: str, layer: str | None) -
         fields=Columns(obs.columns, lambda name: _as_x(obs[name])),
         observation_axis=0,
         notes=(f"Read {container.name} as AnnData, with the matrix {quote(join(root, key))}.",),
+        categories=Columns(obs.select_dtypes("category").columns, lambda n: _values(obs[n])),
         variable_fields=Columns([] if names is None else var.columns, lambda n: _values(var[n])),
     )
 

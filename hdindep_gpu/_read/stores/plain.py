@@ -30,7 +30,7 @@ def open_plain(container: Container, key: str) -> Matrix:
             notes.append(f"The {direction} are named by {quote(found)}.")
 
     beside = Columns(vectors, lambda name: container.vector(vectors[name]))
-    return Matrix(values, labels[0], labels[1], beside, notes=tuple(notes), variable_fields=beside)
+    return Matrix(values, labels[0], labels[1], beside, notes=tuple(notes))
 
 
 def _only_matrix(container: Container) -> str:
