@@ -127,8 +127,8 @@ def models(rng: Generator, rounds: int) -> Iterator[tuple[str, int, int]]:
             y[:, 0] += rho * _wave(25)(x)  # x runs from −1 to 1
         return hd.independence_test(x, y, method=method, n_resamples=499, rng=rng).reject
 
-    for model, rho in ((1, 1), (2, 1), (3, 1), (4, 1), (5, 0.5), (6, 0.5), (None, 1)):
-        name = f"Model {model}, ρ = {rho}" if model else "Fifty periods in one variable, ρ = 1"
+    for model, rho in ((1, 1), (2, 1), (3, 1), (4, 1), (5, 0.5), (6, 0.5), (None, 1), (None, 0.5)):
+        name = f"Model {model}, ρ = {rho}" if model else f"Fifty periods in one variable, ρ = {rho}"
         tests = ("bmb1", "adaptive")
         yield name, *(half_way(partial(finds, model, rho, test), 5 * rounds) for test in tests)
 

@@ -16,7 +16,7 @@ from .base import Method, Verdict
 from .design_basis import design_basis
 from .settings import Settings
 
-_ALWAYS_ENOUGH = 200  # degrees of freedom, at which only the arrangements limit a p-value
+_ALWAYS_ENOUGH = 40  # degrees of freedom, at which only the arrangements limit a p-value
 _ALMOST_ONE = -np.finfo(float).eps  # the log of a p-value whose normal score is still finite
 
 

@@ -13,11 +13,11 @@ from .scores import Projected
 from .tails import log_tails
 
 XI_LOOK, NO_LOOK = 0, -1  # the other looks go by their number of directions
-XI_WEIGHT = 0.1
+XI_WEIGHT = 0.25  # with less, a fast oscillation takes over 1.25 times the observations of ξ alone
 _CORRECT_BELOW = 0.05  # step 5 is for the looks that would give a combined p-value under this
 NOTHING_LEFT = 1e-5  # of a variable's squared scores: the rest is rounding
 _TIED_SHARE = 0.01
-_FEW_DEGREES_OF_FREEDOM = 20
+_FEW_ARRANGEMENTS = math.log(10**6)  # then R² takes few values even without ties
 
 # Step 5's R², on the host, for these rows of the tile, each at a look with this many directions.
 Correct = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -53,7 +53,7 @@ def weigh(projected: Projected, tails: Array, basis: Basis, correct: Correct) ->
     look = sizes[to_host(xp.argmin(tails, axis=0))]
 
     doubtful = (best < correct_below(basis)) & (variation > 0)
-    if not basis.adjusted and basis.degrees_of_freedom >= _FEW_DEGREES_OF_FREEDOM:
+    if not basis.adjusted and basis.log_arrangements > _FEW_ARRANGEMENTS:
         doubtful &= to_host(projected.tied_share) > _TIED_SHARE
     if doubtful.any():
         (rows,) = np.nonzero(doubtful)
@@ -108,8 +108,8 @@ def _add_xi_look(variation: np.ndarray, n: int, best: np.ndarray, look: np.ndarr
     from ..coefficient import null_variance, xi_from_variation
     from ..null import null_of
 
-    # Under one standard deviation, ξ's p-value is over its weight.
-    promising = xi_from_variation(variation, n) > math.sqrt(null_variance(n) / n)
+    # Under half a standard deviation, ξ's p-value is over its weight.
+    promising = xi_from_variation(variation, n) > math.sqrt(null_variance(n) / n) / 2
     (rows,) = np.nonzero(promising & (variation > 0))
     tail = special.log_ndtr(-null_of(n).score(variation[rows])) - math.log(XI_WEIGHT)
     wins = tail < best[rows]
