@@ -5,7 +5,7 @@ import numbers
 import numpy as np
 from array_api_compat import is_array_api_obj
 
-from .._util.arrays import Array, to_device_of, to_host
+from .._util.arrays import Array, returned_like, to_host
 
 
 def xi_pvalue(xi: Array, n: int, *, log: bool = False) -> Array:
@@ -53,4 +53,4 @@ def xi_pvalue(xi: Array, n: int, *, log: bool = False) -> Array:
     pvalues = special.log_ndtr(-null.score(possible)) if log else null.tail(possible)
     pvalues = np.where(variation < n - 1, -np.inf if log else 0, pvalues)
     pvalues = np.where(np.isnan(values), np.nan, pvalues)
-    return to_device_of(xi, pvalues) if foreign else pvalues[()]
+    return returned_like(xi, pvalues)[0] if foreign else pvalues[()]

@@ -57,7 +57,7 @@ class Inference:
         return float(self._verdict.decisions.adjusted[0])
 
     def independence_result(self) -> IndependenceResult:
-        return IndependenceResult(**self._common_fields())
+        return IndependenceResult(**self._common_fields(), **self._exported({}))
 
     def stepdown_result(self) -> StepdownResult:
         arrays = self._verdict.variables()
@@ -65,8 +65,13 @@ class Inference:
             arrays["statistics"] = self._verdict.statistics
         arrays["rejected"] = arrays["step"] > 0
         arrays["critical_values"] = self._verdict.decisions.critical_values
-        exported = {name: self._source.export(values) for name, values in arrays.items()}
-        return StepdownResult(**self._common_fields(), **exported, names=self._source.names)
+        fields = self._common_fields() | self._exported(arrays)
+        return StepdownResult(**fields, names=self._source.names)
+
+    def _exported(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+        """With those of every result, and together, so that all end up on one device."""
+        draws, xi = self._verdict.decisions.null_distribution, self._verdict.xi
+        return self._source.export_all(arrays | {"null_distribution": draws, "xi": xi})
 
     def _common_fields(self) -> dict[str, Any]:
         source, plan, decisions = self._source, self._plan, self._verdict.decisions
@@ -76,8 +81,6 @@ class Inference:
             "pvalue": self.pvalue,
             "critical_value": float(decisions.critical_values[0]),
             "reject": bool(decisions.step[0]),
-            "null_distribution": source.export(decisions.null_distribution),
-            "xi": source.export(self._verdict.xi),
             "method": self._method.name,
             "alpha": self._settings.alpha,
             "n": plan.n,

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from array_api_compat import is_array_api_obj, is_dask_array
 
 from .._math.smooth.basis import Factor
-from .._util.arrays import to_host
 from .._util.warn import warn
 from .._util.wording import count, listing, quote
 from .arrays import as_numpy
 from .base import Source, is_instance
+from .foreign import on_host
 from .predictor import Predictor, as_predictor
 
 Columns = dict[str, Predictor]
@@ -101,12 +100,11 @@ def _columns(given: Any, source: Source, argument: str) -> Columns:
     """One column or several, by name: a frame, a mapping, an array, or names of fields."""
     if given is None:
         return {}
+    given = on_host(given)
     if is_instance(given, "pandas", "DataFrame"):
         columns = [given.iloc[:, k] for k in range(given.shape[1])]
     elif is_instance(given, "polars", "DataFrame"):
         columns = given.get_columns()
-    elif is_instance(given, "pyarrow", "Table", "RecordBatch"):
-        columns = [{name: given[k]} for k, name in enumerate(given.column_names)]
     elif isinstance(given, Mapping):
         columns = [{name: values} for name, values in given.items()]
     elif isinstance(given, list | tuple) and _are_columns(given, source):
@@ -114,8 +112,6 @@ def _columns(given: Any, source: Source, argument: str) -> Columns:
     else:
         if isinstance(given, list | tuple):
             given = as_numpy(given, argument)
-        elif is_array_api_obj(given) and not is_dask_array(given):
-            given = to_host(given)
         several = getattr(given, "ndim", 1) == 2
         columns = [given[:, k] for k in range(given.shape[1])] if several else [given]
 
