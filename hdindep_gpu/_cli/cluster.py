@@ -51,7 +51,7 @@ def on_cluster(data: Dataset, args: argparse.Namespace) -> Dataset:
         return data
     source = SentSource(as_source(data.y))
     note = (
-        "The workers of the Dask cluster read their own blocks."
+        "The workers of the Dask cluster read their own bands."
         if source.opens_on_workers
         else "The data is sent to the Dask cluster. Workers can read HDF5, Zarr or .npy themselves."
     )

@@ -116,7 +116,7 @@ class Engine(ABC):
         ((start, (variation, *_)),) = summary.columns.items()
         best = strongest(weakness, variation > 0, EXAMPLES)
         sampled = np.arange(-start % self.sampling_step, variation.size, self.sampling_step)
-        sampled = sampled[variation[sampled] > 0]
+        sampled = sampled[(variation[sampled] > 0) & (self.plan.basis is None)]  # it breaks no ties
         if best.size == 0:
             return summary
         rows = np.concatenate((best, sampled))

@@ -1,14 +1,13 @@
-"""The pass as a Dask graph: a map over blocks of variables, and a tree of merges.
+"""The pass as a Dask graph: a map over bands of variables, and a tree of merges.
 
-plan ─┬─ block 0 ─┬─ S of its variables ──────────────────────── to the caller, at once
+plan ─┬─ band 0 ──┬─ S of its variables ──────────────────────── to the caller, at once
       │           └─ staircases ─┐
-      └─ block 1 ─── staircases ─┴─ merge ─ … ─ merge ────────── to the caller, at the end
+      └─ band 1 ──── staircases ─┴─ merge ─ … ─ merge ────────── to the caller, at the end
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial, reduce
-from itertools import pairwise
+from functools import reduce
 from operator import getitem
 from typing import Any, NamedTuple
 from uuid import uuid4
@@ -22,8 +21,8 @@ from .._math.coefficient import MISSING
 from .._math.plan import Plan
 from .._math.summary import Summary
 from .._sources import Source, Tile
-from .._sources.bands import Observations, even_edges, placed
-from .._sources.distributed import Block, DistributedSource, Graph
+from .._sources.bands import BandedSource, Observations, placed
+from .._sources.distributed import BandTask, DistributedSource, Graph
 from .._util.progress import progress_bar
 from . import corrected
 from .local import Scan, missing_error
@@ -34,7 +33,7 @@ _FAN_IN = 8
 
 @dataclass(frozen=True)
 class _Shared:
-    """What all blocks share. It is one node of the graph, so each worker gets it once."""
+    """What all bands share. It is one node of the graph, so each worker gets it once."""
 
     plan: Plan
     resources: Resources
@@ -44,7 +43,7 @@ class _Shared:
 
 
 class _Part(NamedTuple):
-    """What the caller gets from each block."""
+    """What the caller gets from each band."""
 
     start: int
     columns: tuple[np.ndarray, ...]  # a value for each variable; S comes first
@@ -83,10 +82,10 @@ def _map_and_merge(
     scheduler = active_scheduler(source.collection, shared.resources.workers)
     if source.max_memory is None and source.collection is None:
         source = source.within(scheduler.memory_per_task)
-    graph, blocks = source.blocks(scheduler.threads)
-    threads = scheduler.threads_per_task(len(blocks))
+    graph, bands = source.band_tasks(scheduler.threads)
+    threads = scheduler.threads_per_task(len(bands))
     sent = replace(shared, resources=replace(shared.resources, workers=threads, progress=False))
-    keys, root = _add_tasks(graph, blocks, sent, work)
+    keys, root = _add_tasks(graph, bands, sent, work)
 
     with progress_bar("Testing", source.p, " variables", shared.resources.progress) as advance:
 
@@ -101,9 +100,9 @@ def _map_and_merge(
 
 
 def _add_tasks(
-    graph: Graph, blocks: list[Block], shared: _Shared, work: Callable[..., Any]
+    graph: Graph, bands: list[BandTask], shared: _Shared, work: Callable[..., Any]
 ) -> tuple[list[Any], Any]:
-    """Extend the graph. Return the keys of the blocks' parts, and that of the last merge."""
+    """Extend the graph. Return the keys of the bands' parts, and that of the last merge."""
     run = uuid4().hex
 
     def add(name: str, number: int, function: Callable[..., Any], *arguments: Any) -> TaskRef:
@@ -114,9 +113,9 @@ def _add_tasks(
     plan_key = f"hdindep-plan-{run}"
     graph[plan_key] = DataNode(plan_key, shared)
     parts, level = [], []
-    for number, block in enumerate(blocks):
-        inputs = map(TaskRef, (plan_key, *block.inputs))
-        both = add("block", number, _run_block, work, block, *inputs)
+    for number, band in enumerate(bands):
+        inputs = map(TaskRef, (plan_key, *band.inputs))
+        both = add("band", number, _run_band, work, band, *inputs)
         parts.append(add("variables", number, getitem, both, 0).key)
         level.append(add("staircases", number, getitem, both, 1))
     while len(level) > 1:
@@ -125,16 +124,18 @@ def _add_tasks(
     return parts, level[0].key
 
 
-def _run_block(work: Callable[..., Any], block: Block, shared: _Shared, *inputs: Any) -> Any:
-    return work(shared, placed(block.load(*inputs), block.start, shared.observations))
+def _run_band(work: Callable[..., Any], task: BandTask, shared: _Shared, *inputs: Any) -> Any:
+    band = task.load(*inputs)
+    if isinstance(band, BandedSource):  # a sparse matrix that is still to be transposed
+        band = band.within(None, shared.resources.workers)
+    return work(shared, placed(band, task.start, shared.observations))
 
 
 def _summarise(shared: _Shared, band: Source) -> tuple[_Part, Summary]:
     engine = choose_engine(shared.plan, shared.resources, band.device, shared.p)
-    edges = even_edges(0, band.p, engine.tile_width(band.p, band.entries_per_variable))
     tiles = (
-        Tile(band.first + start, band.first + stop, partial(band.read_as_stored, start, stop))
-        for start, stop in pairwise(edges)
+        Tile(band.first + start, band.first + stop, read)
+        for start, stop, read in band.tiles(engine.tile_width(band.p, band.entries_per_variable))
     )
     summary = reduce(Summary.merge, engine.run(tiles))
     narrowest = np.min_scalar_type(-(shared.plan.n**2 // 2) - 1)  # S is under n²/2

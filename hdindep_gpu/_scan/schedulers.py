@@ -73,7 +73,7 @@ class Cluster:
                     future.release()  # so that losing its worker does not repeat the work
         except KilledWorker as error:
             raise OSError(
-                "Several workers died on the same block of y. They may be out of memory (use "
+                "Several workers died on the same band of y. They may be out of memory (use "
                 "smaller chunks, or set max_memory), or lack hdindep-gpu. Their logs say which."
             ) from error
         except CancelledError as error:

@@ -12,7 +12,7 @@ from .base import Source, Tile, is_instance
 from .compressed import StoredSparse, compressed_source
 from .design import Design, as_design
 from .foreign import as_scipy, is_foreign_sparse
-from .frames import UNNAMED_INDEX, PandasSource, PolarsSource
+from .frames import PolarsSource, is_plain_polars, pandas_source
 from .labelled import anndata_source, xarray_source
 from .mapped import MappedSource, is_mapped
 from .predictor import Predictor, as_predictor
@@ -47,10 +47,9 @@ def as_source(y: Any, axis: int = 0, layer: str | None = None) -> Source:
         if is_instance(y, module, name):
             raise TypeError(f"y is {problem}")
     if is_instance(y, "pandas", "DataFrame", "Series"):
-        return PandasSource(y, axis)
+        return pandas_source(y, axis, as_source)
     if is_instance(y, "polars", "DataFrame", "Series"):
-        schema = y.schema if len(y.shape) == 2 else {y.name: y.dtype}
-        if not any(t.is_nested() or UNNAMED_INDEX.fullmatch(name) for name, t in schema.items()):
+        if is_plain_polars(y):
             return PolarsSource(y, axis)
         y = y.to_arrow()
     if arrow.is_table(y) or arrow.is_column(y):

@@ -14,9 +14,10 @@ class ArrowSource(FrameSource):
     """A column of equally long lists holds several variables. A stored pandas index holds none."""
 
     def __init__(self, table: Any, axis: int) -> None:
-        index = stored_index(table)
-        table = without_index(table)
-        self._columns = [_fixed_width(column) for column in table.columns]
+        from pyarrow.types import is_primitive
+
+        index, table = stored_index(table), without_index(table)
+        self._columns = [c if is_primitive(c.type) else _fixed_width(c) for c in table.columns]
         widths = [_width(column.type) for column in self._columns]
         self._edges = np.cumsum([0, *widths])
         super().__init__((table.num_rows, int(self._edges[-1])), axis)

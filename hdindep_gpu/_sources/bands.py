@@ -32,6 +32,14 @@ class Observations(NamedTuple):
             band = band.select_observations(self.kept)
         return band if self.groups is None else band.average_observations(self.groups)
 
+    def stored_groups(self, n_stored: int) -> np.ndarray | None:
+        """Each stored observation's group or −1, if they are averaged and none is kept twice."""
+        if self.groups is None or self.kept is None:
+            return self.groups
+        groups = np.full(n_stored, -1)
+        groups[self.kept] = self.groups
+        return groups if np.unique(self.kept).size == self.kept.size else None
+
 
 class BandedSource(Source):
     opens_on_workers = False  # whether it pickles to a small description, to be read elsewhere

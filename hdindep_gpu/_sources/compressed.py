@@ -123,8 +123,9 @@ class ByObservation(_Compressed):
     def band(self, start: int, stop: int) -> Source:
         if (groups := self._groups_to_sum()) is None:
             return super().band(start, stop)
-        means = Means(groups).of_entries(self._entries(), self.p)
-        return placed(HostArraySource(means[start:stop], 1), start, Observations())
+        means = Means(groups)
+        sums = means.sums_of_entries(self._entries(), self.p)[:, start:stop]
+        return placed(HostArraySource(means.of_sums(sums), 1), start, Observations())
 
     def gather(self, wanted: np.ndarray) -> Iterator[Array]:
         band = self.observations.applied(self._transposed(self._sifted(wanted)))
@@ -152,15 +153,9 @@ class ByObservation(_Compressed):
 
     def _groups_to_sum(self) -> np.ndarray | None:
         """Each stored observation's group, if the groups are few enough to sum in one pass."""
-        kept, groups = self.observations
         room = min(self._bytes, self.budget(), 8 * _BAND_BYTES)
-        if groups is None or _BYTES_PER_MEAN * self.n * self.p > room:
-            return None
-        if kept is None:
-            return groups
-        stored = np.full(self.n_stored, -1)
-        stored[kept] = groups
-        return stored if np.unique(kept).size == kept.size else None
+        fit = _BYTES_PER_MEAN * self.n * self.p <= room
+        return self.observations.stored_groups(self.n_stored) if fit else None
 
     def _entries(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Runs of variables, observations and values."""

@@ -21,7 +21,7 @@ Graph = dict[Any, Any]
 
 
 @dataclass(frozen=True)
-class Block:
+class BandTask:
     """A band as a task. `load` is given the results of the tasks whose keys are `inputs`."""
 
     start: int
@@ -34,8 +34,8 @@ class DistributedSource(BandedSource):
     collection: Any = None  # the Dask array, if there is one, which has a say in the scheduler
 
     @abstractmethod
-    def blocks(self, workers: int) -> tuple[Graph, list[Block]]:
-        """The tasks that blocks share, and the blocks in order."""
+    def band_tasks(self, workers: int) -> tuple[Graph, list[BandTask]]:
+        """The tasks that bands share, and the bands in order."""
 
 
 class SentSource(DistributedSource):
@@ -70,16 +70,16 @@ class SentSource(DistributedSource):
             return self._source.within(self.max_memory).edges(workers)
         return [*range(0, self.p, self.preferred_width(workers)), self.p]
 
-    def blocks(self, workers: int) -> tuple[Graph, list[Block]]:
+    def band_tasks(self, workers: int) -> tuple[Graph, list[BandTask]]:
         from dask.task_spec import DataNode
 
         bands = pairwise(self.edges(workers))
         if not self.opens_on_workers:
-            return {}, [Block(*band, partial(_same, self.load(*band))) for band in bands]
+            return {}, [BandTask(*band, partial(_same, self.load(*band))) for band in bands]
         assert isinstance(self._source, BandedSource)
         key = f"hdindep-store-{uuid4().hex}"
-        blocks = [Block(*band, methodcaller("band", *band), (key,)) for band in bands]
-        return {key: DataNode(key, self._source.for_worker())}, blocks
+        bands = [BandTask(*band, methodcaller("band", *band), (key,)) for band in bands]
+        return {key: DataNode(key, self._source.for_worker())}, bands
 
 
 def _same(band: Source) -> Source:

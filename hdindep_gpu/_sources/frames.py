@@ -2,11 +2,12 @@
 
 import re
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .base import Source
+from .base import Source, is_instance
 from .values import EXACT_INTEGERS, check_dtype, plain
 
 UNNAMED_INDEX = re.compile(r"__index_level_\d+__")  # a pandas index, as Parquet and Arrow store it
@@ -44,6 +45,26 @@ class PandasSource(FrameSource):
             if not may_be_rounded(floats):
                 return floats
         return part.astype(object).to_numpy()
+
+
+def pandas_source(frame: Any, axis: int, as_source: Callable[[Any, int], Source]) -> Source:
+    """A frame of sparse columns stays sparse."""
+    source = PandasSource(frame, axis)
+    dtypes = set(frame.dtypes) if frame.ndim == 2 else set()
+    if len(dtypes) != 1 or not is_instance(dtype := dtypes.pop(), "pandas", "SparseDtype"):
+        return source
+    if dtype.kind not in "biuf" or str(dtype.fill_value) not in ("0", "0.0", "False"):
+        return source
+    sparse = as_source(frame.sparse.to_coo(), axis)
+    sparse.index, sparse.names = source.index, source.names
+    return sparse
+
+
+def is_plain_polars(frame: Any) -> bool:
+    """Without array columns or a stored pandas index, which the source for Arrow understands."""
+    frame = frame.to_frame() if len(frame.shape) == 1 else frame
+    nested = any(dtype.is_nested() for dtype in set(frame.dtypes))
+    return not (nested or any(map(UNNAMED_INDEX.fullmatch, frame.columns)))
 
 
 class PolarsSource(FrameSource):

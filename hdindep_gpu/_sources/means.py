@@ -18,35 +18,47 @@ from .._util.arrays import Array, as_float64, csr_tile, is_sparse, to_device_of
 
 _SPLITTER = 2.0**27 + 1  # Veltkamp's
 _LARGEST_SPLIT = 2.0**990  # so that its product with the splitter is finite
+_quietly = np.errstate(invalid="ignore", over="ignore")  # infinities may meet
 
 
 class Means:
     """Of the groups 0, 1, … that the observations are in. Those in group −1 are left out."""
 
-    def __init__(self, groups: np.ndarray) -> None:
+    def __init__(self, groups: np.ndarray, count: int = 0) -> None:
         self._groups = groups
-        self.sizes = np.bincount(groups[groups >= 0])
+        self.sizes = np.bincount(groups[groups >= 0], minlength=count)
 
+    @_quietly
     def of_tile(self, tile: Array) -> Array:
         """(variables, groups), on the tile's device, and sparse if it is."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            if is_sparse(tile):
-                return self._of_sparse(tile)
-            sums = [self._dense_sums(part) for part in _parts(tile)]
-            return _quotient(sums, to_device_of(tile, self.sizes.astype(np.float64)))
+        if is_sparse(tile):
+            return self._of_sparse(tile)
+        return self.of_sums([self._dense_sums(part) for part in _parts(tile)])
 
-    def of_entries(self, runs: Iterable[Sequence[np.ndarray]], width: int) -> np.ndarray:
-        """(width, groups), from runs of (variables, observations, values) in any order."""
+    @_quietly
+    def of_sums(self, sums: Sequence[Array] | np.ndarray) -> Array:
+        """(variables, groups), from the sums over all observations."""
+        return _quotient(sums, to_device_of(sums[0], self.sizes.astype(np.float64)))
+
+    @_quietly
+    def sums_of_tile(self, tile: np.ndarray) -> np.ndarray:
+        """(2, variables, groups): the sums of each half. Those of other observations add to it."""
+        sums = np.zeros((2, len(tile), self.sizes.size))
+        for total, part in zip(sums, _parts(tile), strict=False):
+            total += self._dense_sums(part)
+        return sums
+
+    @_quietly
+    def sums_of_entries(self, runs: Iterable[Sequence[np.ndarray]], width: int) -> np.ndarray:
+        """The same, from runs of (variables, observations, values) in any order."""
         count = self.sizes.size
         sums = np.zeros((2, (count + 1) * width))  # the last row takes what is left out
         offsets = self._groups % (count + 1) * width
-        with np.errstate(invalid="ignore", over="ignore"):
-            for variables, observations, values in runs:
-                cells = offsets[observations] + variables
-                for total, part in zip(sums, _parts(values), strict=False):
-                    np.add.at(total, cells, part)
-            halves = sums.reshape(2, count + 1, width)[:, :count]
-            return _quotient(list(halves), self.sizes[:, None].astype(np.float64)).T
+        for variables, observations, values in runs:
+            cells = offsets[observations] + variables
+            for total, part in zip(sums, _parts(values), strict=False):
+                np.add.at(total, cells, part)
+        return sums.reshape(2, count + 1, width)[:, :count].mT
 
     def _of_sparse(self, tile: Any) -> Any:
         xp: Any = np if isinstance(tile.data, np.ndarray) else import_module("cupy")
@@ -116,7 +128,7 @@ def _halves(values: Array) -> tuple[Array, Array]:
     return high, values - high
 
 
-def _quotient(sums: Sequence[Array], sizes: Array) -> Array:
+def _quotient(sums: Sequence[Array] | np.ndarray, sizes: Array) -> Array:
     """The total of one or two sums, over the sizes, as if only the quotient were rounded."""
     if len(sums) == 1:
         return sums[0] / sizes

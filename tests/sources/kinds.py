@@ -74,6 +74,7 @@ SPARSE = {
     "CSR, unsorted": lambda y, _: unsorted(y),
     "CSC": lambda y, _: sparse.csc_matrix(y),
     "COO": lambda y, _: sparse.coo_array(y),
+    "pandas, sparse": lambda y, _: pd.DataFrame(y).astype(pd.SparseDtype(y.dtype, 0)),
     "PyTorch, CSR": lambda y, _: _torch(y).to_sparse_csr(),
     "AnnData": lambda y, _: anndata.AnnData(sparse.csr_matrix(y)),
     "CSR on disk": lambda y, folder: _backed(sparse.csr_matrix(y), folder),

@@ -10,8 +10,11 @@ import dask.array as da
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, Reschedule, wait
+from scipy import sparse
 
 import hdindep_gpu as hd
+from hdindep_gpu._sources import as_source
+from hdindep_gpu._sources.distributed import SentSource
 from tests.sources.files import (
     assert_table_of,
     damage_zarr_chunk,
@@ -61,6 +64,19 @@ def test_same_answer(case, client):
     case.check(y.rechunk((60, 33), method="p2p"))
 
 
+def test_workers_average_and_adapt(case, client, tmp_path):
+    groups, options = np.arange(60) // 2, {"method": "adaptive", "strata": np.arange(60) // 30}
+    expected = hd.stepdown(case.x[::2][groups], case.y, average_by=groups, rng=0, **options)
+    np.save(tmp_path / "y.npy", case.y)
+    for y in (
+        da.from_array(case.y, (25, 20)).map_blocks(sparse.csr_array),
+        SentSource(as_source(np.load(tmp_path / "y.npy", mmap_mode="r"))),
+        SentSource(as_source(sparse.csr_array(case.y))),
+    ):
+        found = hd.stepdown(case.x[::2][groups], y, average_by=groups, rng=0, **options)
+        np.testing.assert_allclose(np.log(found.pvalues), np.log(expected.pvalues), 1e-3, 1e-5)
+
+
 def test_only_the_plan_and_summaries_travel(case, client, tmp_path):
     y = da.from_zarr(write_zarr(tmp_path / "y.zarr", case.y, chunks=(25, 20)))
     client.run(lambda dask_worker: dask_worker.transfer_incoming_log.clear())
@@ -73,15 +89,15 @@ def test_only_the_plan_and_summaries_travel(case, client, tmp_path):
 
 def test_a_task_uses_one_thread(case, client):
     def watch():
-        from hdindep_gpu._scan import graph as blocks
+        from hdindep_gpu._scan import graph
 
-        choose, blocks.threads_seen = blocks.choose_engine, set()
+        choose, graph.threads_seen = graph.choose_engine, set()
 
         def choosing(plan, resources, *arguments):
-            blocks.threads_seen.add(resources.workers)
+            graph.threads_seen.add(resources.workers)
             return choose(plan, resources, *arguments)
 
-        blocks.choose_engine = choosing
+        graph.choose_engine = choosing
 
     client.run(watch)
     case.check(da.from_array(case.y, (60, 20)), workers=8)
@@ -98,7 +114,7 @@ def test_workers_read_a_store(case, run, on_cluster, tmp_path, monkeypatch, kind
         {"hdf5": write_hdf5, "zarr": write_zarr}[kind](f"y.{kind}", case.y, chunks=(25, 20))
     found = run(f"y.{kind}", *on_cluster)
     assert_table_of(found.table, case.expected)
-    assert "read their own blocks" in found.summary["notes"][-1]
+    assert "read their own bands" in found.summary["notes"][-1]
     assert found.summary["heavy_ties"]
 
 
@@ -136,9 +152,6 @@ def test_a_damaged_chunk(case, run, on_cluster, client, tmp_path):
 
 @pytest.mark.parametrize("kind", ["npy", "zarr"])
 def test_a_store_that_workers_do_not_see(case, client, tmp_path, kind):
-    from hdindep_gpu._sources import as_source
-    from hdindep_gpu._sources.distributed import SentSource
-
     path = tmp_path / f"y.{kind}"
     {"npy": np.save, "zarr": write_zarr}[kind](path, case.y.T)
     source = SentSource(as_source(hd.read(path, x_order=True).y))

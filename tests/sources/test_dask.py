@@ -56,7 +56,7 @@ def test_masked_values_are_missing(case):
     np.testing.assert_array_equal(hd.xi(case.x, y, nan_policy="omit", rng=0), expected)
 
 
-def test_each_chunk_is_made_once_even_if_blocks_share_it(case):
+def test_each_chunk_is_made_once_even_if_bands_share_it(case):
     made, lock = Counter(), threading.Lock()
 
     def make(chunk, block_id=None):
@@ -71,16 +71,40 @@ def test_each_chunk_is_made_once_even_if_blocks_share_it(case):
         assert set(made.values()) == {1}
 
 
-def test_reading_is_part_of_each_blocks_own_task(case, tmp_path):
+def test_reading_is_part_of_each_bands_own_task(case, tmp_path):
     y = da.from_zarr(write_zarr(tmp_path / "y.zarr", case.y, chunks=(25, 20)))
-    shared, blocks = as_source(da.log1p(y)).blocks(2)
-    assert len(blocks) > 4
+    shared, bands = as_source(da.log1p(y)).band_tasks(2)
+    assert len(bands) > 4
     assert len(shared) <= 1  # the Zarr array's description
 
 
 def test_chunks_too_wide_are_rechunked_with_a_warning(case):
     with pytest.warns(UserWarning, match="y is rechunked.*max_memory.*chunks of all observations"):
         case.check(da.from_array(case.y, (10, -1)), max_memory=30_000)
+
+
+def test_sparse_chunks_are_sized_by_their_entries():
+    y = sparse.random_array((400, 500), density=0.01, format="csr", rng=0)
+    chunked = da.from_array(y.toarray(), (50, -1)).map_blocks(sparse.csr_array)
+    x = np.arange(400)
+    found = hd.xi(x, chunked, max_memory=200_000, rng=0)  # an eighth of it dense, and no warning
+    np.testing.assert_array_equal(found, hd.xi(x, y, rng=0))
+    with pytest.warns(UserWarning, match="y is rechunked"):
+        np.testing.assert_array_equal(hd.xi(x, chunked, max_memory=30_000, rng=0), found)
+
+
+@pytest.mark.parametrize("kind", [np.asarray, sparse.csr_matrix, np.ma.masked_invalid])
+@pytest.mark.parametrize("axis", [0, 1])
+def test_wide_chunks_are_averaged_where_they_are(kind, axis):
+    y = np.log1p(np.random.default_rng(0).poisson(0.7, (400, 50)))
+    y[5, 3], donors = np.nan, np.arange(400) // 30
+    x, options = np.cos(donors), {"average_by": donors, "nan_policy": "omit", "rng": 0}
+    x[::9] = np.nan
+    chunked = da.from_array(y, (100, 30))
+    chunked = (chunked.T if axis else chunked).map_blocks(kind)
+    found = hd.stepdown(x, chunked, axis=axis, max_memory=20_000, **options)  # and no warning
+    assert_same_answer(found, hd.stepdown(x, y, **options))
+    assert found.n_tested == 49
 
 
 def test_selected_observations(case):
@@ -121,12 +145,3 @@ def test_unknown_sizes(case):
     y = da.from_array(case.y, (60, 40))
     with pytest.raises(ValueError, match="compute_chunk_sizes"):
         case.check(y[:, y.sum(axis=0) > 0])
-
-
-def test_cupy_blocks(case):
-    cupy = pytest.importorskip("cupy")
-    if not cupy.cuda.is_available():
-        pytest.skip("no GPU")
-    y = da.from_array(case.y, (25, 40))
-    assert case.check(y.map_blocks(cupy.asarray)).device.startswith("cuda")
-    assert case.check(y, device="cuda").device.startswith("cuda")

@@ -28,15 +28,6 @@ def exact_means(y, groups):
     return np.array([[mean(v) for v in y[groups == g].T] for g in range(groups.max() + 1)])
 
 
-@pytest.fixture
-def never_dense(kind, monkeypatch):
-    """Only the few variables that are plotted or corrected may have their zeros written out."""
-    for layout in (sparse.csr_array, sparse.csr_matrix, sparse.csc_array, sparse.csc_matrix):
-        monkeypatch.setattr(layout, "todense", None)
-    source_read = "hdindep_gpu._sources.sparse.SparseSource.read"
-    monkeypatch.setattr(source_read, lambda *_: pytest.fail("made dense"))
-
-
 @every_kind
 def test_chosen_variables(case, kind, tmp_path):
     source = as_source(KINDS[kind](case.y, tmp_path))
@@ -86,7 +77,7 @@ def test_average_by_is_averaging_first(case, kind, tmp_path):
 
 @every_kind
 @pytest.mark.parametrize("design", ["plain", "adjusted", "averaged"])
-def test_adaptive(case, kind, design, tmp_path, never_dense):
+def test_adaptive(case, kind, design, tmp_path):
     x, options = case.x, {"method": "adaptive", "rng": 0}
     if design == "adjusted":
         options |= {"covariates": np.cos(np.arange(60)), "strata": np.arange(60) % 3}
@@ -97,6 +88,23 @@ def test_adaptive(case, kind, design, tmp_path, never_dense):
     assert_allclose(np.log(to_host(found.pvalues)), np.log(expected.pvalues), 1e-3, 1e-5)
     assert_array_equal(to_host(found.rejected), expected.rejected)
     assert_array_equal(to_host(found.xi), expected.xi)
+
+
+@pytest.mark.parametrize("kind", SPARSE)
+@pytest.mark.parametrize("engine", ["auto", "portable"])
+def test_adaptive_never_makes_sparse_input_dense(case, kind, engine, tmp_path, monkeypatch):
+    y, cells = SPARSE[kind](case.y, tmp_path), []
+
+    def counted(toarray):
+        return lambda matrix, *a, **k: (
+            cells.append(np.prod(matrix.shape)) or toarray(matrix, *a, **k)
+        )
+
+    for layout in (sparse.csr_array, sparse.csr_matrix, sparse.csc_array, sparse.csc_matrix):
+        monkeypatch.setattr(layout, "toarray", counted(layout.toarray))
+    x = np.where(np.arange(60) == 9, np.nan, np.cos(np.arange(60)))
+    hd.stepdown(x, y, method="adaptive", nan_policy="omit", engine=engine, workers=1, rng=0)
+    assert 0 < sum(cells) < case.y.size / 2  # a few variables are, for the plots and for step 5
 
 
 @pytest.mark.parametrize(

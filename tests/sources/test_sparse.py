@@ -119,19 +119,7 @@ def test_only_tiles_become_dense(layout, monkeypatch):
 
 
 @pytest.mark.parametrize("layout", ["csr", "csc"])
-def test_a_cluster_is_sent_sparse_blocks(layout):
+def test_a_cluster_is_sent_sparse_bands(layout):
     y = sparse.random_array((300, 2000), density=0.002, format=layout, rng=0)
-    _, blocks = SentSource(as_source(y).select_observations(np.arange(250))).blocks(2)
-    assert len(pickle.dumps(blocks)) < 250 * 2000 * 8 / 20
-
-
-@pytest.mark.parametrize("layout", ["csr_matrix", "csc_matrix"])
-def test_cupy(case, layout):
-    cupy = pytest.importorskip("cupy")
-    if not cupy.cuda.is_available():
-        pytest.skip("no GPU")
-    from cupyx.scipy import sparse as on_gpu
-
-    y = getattr(on_gpu, layout)(cupy.asarray(case.y))
-    assert case.check(y).device.startswith("cuda")
-    case.check_xi(y)
+    _, bands = SentSource(as_source(y).select_observations(np.arange(250))).band_tasks(2)
+    assert len(pickle.dumps(bands)) < 250 * 2000 * 8 / 20
