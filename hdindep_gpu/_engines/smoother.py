@@ -32,18 +32,15 @@ class Smoother:
     def evidence(self, values: Array, start: int) -> Evidence:
         if is_sparse(values):
             return self._sparse_evidence(host_tile(values), start)
-        width, count = self.width(), values.shape[0]
-        pieces = [(first, min(first + width, count)) for first in range(0, count, width)]
-        return _joined([self._weigh(self.project(values[a:b, :], start + a)) for a, b in pieces])
+        positions = start + np.arange(values.shape[0])
+        pieces = _slices(positions.size, self.width())
+        return _joined([self._weigh(self.project(values[i, :], positions[i])) for i in pieces])
 
     def width(self) -> int:
         """How many dense variables `project` is given at a time."""
         return max(1, self.cells // self.basis.n)
 
-    def project(self, values: Array, start: int) -> Projected:
-        return self.project_portably(values, start + np.arange(values.shape[0]))
-
-    def project_portably(self, values: Array, positions: np.ndarray) -> Projected:
+    def project(self, values: Array, positions: np.ndarray) -> Projected:
         return project(values, to_device_of(values, positions), self.plan, self.columns(values))
 
     def project_sparse(self, tile: Any) -> Projected:
@@ -96,14 +93,14 @@ class Smoother:
 
     def _sparse_evidence(self, tile: Any, start: int) -> Evidence:
         work = tile.indptr + self.basis.columns.shape[1] * np.arange(tile.shape[0] + 1)
-        edges = np.searchsorted(work, np.arange(0, work[-1], self.cells))
+        edges = np.searchsorted(work, np.arange(0, work[-1], self.width() * self.basis.n))
         pieces = pairwise(np.unique([*edges, tile.shape[0]]))
         evidence = _joined([self._weigh(self.project_sparse(tile[a:b])) for a, b in pieces])
         if self.plan.impute:  # missing entries take ranks among the zeros, which must be there
             (incomplete,) = np.nonzero(evidence.variation == MISSING)
-            for part in _slices(incomplete.size, self.cells // self.basis.n):
+            for part in _slices(incomplete.size, self.width()):
                 rows = incomplete[part]
-                imputed = self._weigh(self.project_portably(dense(tile[rows]), start + rows))
+                imputed = self._weigh(self.project(dense(tile[rows]), start + rows))
                 for column, values in zip(evidence, imputed, strict=True):
                     column[rows] = values
         return evidence
@@ -111,7 +108,7 @@ class Smoother:
 
 def _slices(count: int, most: int) -> list[slice]:
     most = max(1, most)
-    return [slice(first, first + most) for first in range(0, count, most)]
+    return [slice(first, min(first + most, count)) for first in range(0, count, most)]
 
 
 def _joined(parts: list[Evidence]) -> Evidence:

@@ -146,11 +146,12 @@ def test_compiled_scores_are_the_portable_ones(n, dtype, design, nan_policy):
     x = x_with_gaps(n, rng) if nan_policy == "omit" else rng.random(n)
     plan = adaptive_plan(x, nan_policy, **DESIGNS[design](n, rng))
     values = every_kind(n, np.dtype(dtype).type, rng)
+    positions = 5 + np.arange(len(values))
     portable, tuned = Smoother(plan, 2**17), CpuSmoother(plan, 2**17)
-    expected = portable.project(values, 5)
+    expected = portable.project(values, positions)
     (tested,) = np.nonzero(expected.variation > 0)
     for tile in values, np.asfortranarray(values):
-        found = tuned.project(tile, 5)
+        found = tuned.project(tile, positions)
         assert_array_equal(found.variation, expected.variation)
         assert_allclose(found.scores_of(tested), expected.scores_of(tested), atol=1e-5)
         for name in ("tied_share", "squares", "projections"):

@@ -17,6 +17,7 @@ from .lanes.scores import LaneScorer
 from .layout import layout_of, slots_of_stored
 from .scores import Scored, complete_groups, empty_scored, empty_tables, score_groups
 from .sparse import rows_of, score_rows
+from .tails import look_tails
 from .ties import empty_queues
 
 _CELLS_PER_CELL = 8  # that fit here, in the memory that the array code takes for one
@@ -32,8 +33,8 @@ class CpuSmoother(CompiledCorrection):
     def width(self) -> int:
         return _CELLS_PER_CELL * super().width()
 
-    def project(self, values: Array, start: int) -> Projected:
-        values, positions = to_host(values), start + np.arange(values.shape[0])
+    def project(self, values: Array, positions: np.ndarray) -> Projected:
+        values = to_host(values)
         if self._lanes is None:
             return self._refined(self._project_singly(values, positions))
         projected = self._lanes.project(values)
@@ -74,6 +75,9 @@ class CpuSmoother(CompiledCorrection):
         return self._refined(whole)._replace(
             scores_of=lambda j: packed(scores[j], width), width=width
         )
+
+    def tails(self, projected: Projected) -> np.ndarray:
+        return look_tails(projected, self.basis)
 
     def _refined(self, projected: Projected) -> Projected:
         """Project again in float64 where 1 − R² would be mostly rounding."""

@@ -1,0 +1,78 @@
+"""`looks.look_tails` in two compiled passes, around NumPy's vectorised float32 logarithm."""
+
+import numpy as np
+from numpy import float32, float64
+
+from ..._math.smooth.basis import Basis
+from ..._math.smooth.looks import NOTHING_LEFT
+from ..._math.smooth.scores import Projected
+from ..._math.smooth.tails import LARGEST_SHARE, NODES, middle, remainders
+from ..._util.jit import compiled
+
+
+def look_tails(projected: Projected, basis: Basis) -> np.ndarray:
+    looks, free = np.array(basis.looks), basis.degrees_of_freedom
+    projections = np.ascontiguousarray(projected.projections.T)
+    rest, tails = np.empty((2, looks.size, projected.squares.size), float32)
+    _unexplained(projections, projected.squares, looks, np.empty((2, rest.shape[1])), rest, tails)
+    _interpolate(
+        np.log(rest), looks, free, middle(looks, free), remainders(basis.looks, free), tails
+    )
+    return tails
+
+
+@compiled
+def _unexplained(
+    projections: np.ndarray,
+    squares: np.ndarray,
+    looks: np.ndarray,
+    room: np.ndarray,
+    rest: np.ndarray,
+    rounding: np.ndarray,
+) -> None:
+    """1 − R² as float32, and what its logarithm loses by that. Both are (looks, variables)."""
+    total, scale = room[0], room[1]
+    _sum_squares(projections[looks[-1] :], total, True)
+    for j in range(squares.size):
+        left = squares[j] - total[j]
+        scale[j] = 1 / left if left > NOTHING_LEFT * (1 + squares[j]) else 0
+    for k in range(looks.size):
+        _sum_squares(projections[looks[k - 1] if k else 0 : looks[k]], total, k == 0)
+        rounded, lost = rest[k], rounding[k]
+        for j in range(squares.size):
+            exact = 1 - min(total[j] * scale[j], LARGEST_SHARE)
+            rounded[j] = single = float32(exact)
+            lost[j] = float32(exact - single) / single
+
+
+@compiled
+def _sum_squares(rows: np.ndarray, total: np.ndarray, afresh: bool) -> None:
+    for j in range(total.size if afresh else 0):
+        total[j] = 0
+    for k in range(len(rows)):
+        row = rows[k]
+        for j in range(total.size):
+            total[j] += float64(row[j]) * row[j]
+
+
+@compiled
+def _interpolate(
+    logs: np.ndarray,
+    looks: np.ndarray,
+    free: int,
+    middles: np.ndarray,
+    tables: np.ndarray,
+    tails: np.ndarray,
+) -> None:
+    """As `tails.log_tails`. At first `tails` holds what the `logs` lack."""
+    for k in range(looks.size):
+        places, tail, table = logs[k], tails[k], tables[k]
+        slope, half_way = float32((free - looks[k]) / 2), float32(middles[k])
+        for j in range(tail.size):
+            squared = max(-(places[j] + tail[j]), float32(0))
+            w = np.sqrt(squared)
+            places[j], tail[j] = float32(NODES) * w / (w + half_way), -slope * squared
+        for j in range(tail.size):
+            node = min(np.uint32(places[j]), np.uint32(NODES - 1))
+            low = table[node]
+            tail[j] += low + (places[j] - node) * (table[node + np.uint32(1)] - low)
