@@ -20,6 +20,9 @@ _UNNAMED = {"header": "from the headers", "order": "the samples' order"}
 def deliver_report(summary: RunSummary, args: argparse.Namespace, warned: Sequence[str]) -> None:
     file, x_name = getattr(args, "file", "generated"), summary.data.x_name
     source = None if getattr(args, "x", None) else _UNNAMED.get(x_name)
+    listed, drawn = summary.profiles, _drawn(summary, args)
+    if listed is None and text.compares_groups(summary.result):
+        listed = drawn  # nothing else in the table would say which group is higher
     report = Report(
         result=summary.result,
         subject="standard input" if file == "-" else Path(file).name,
@@ -31,8 +34,8 @@ def deliver_report(summary: RunSummary, args: argparse.Namespace, warned: Sequen
         settings=settings_of(summary.result, args),
         command=command_for(summary.result, args),
         fdr=args.fdr,
-        listed=summary.profiles,
-        drawn=_drawn(summary, args),
+        listed=listed,
+        drawn=drawn,
     )
     write_report(report, args.report)
 

@@ -13,7 +13,7 @@ import numpy as np
 from array_api_compat import is_array_api_obj
 
 from .._math.multiple_testing import false_discovery_rates
-from .._util.arrays import Array, to_device_of, to_host
+from .._util.arrays import Array, returned_like, to_host
 from .._util.checks import check_choice
 from .._util.extras import require
 
@@ -28,8 +28,8 @@ PlotKind: TypeAlias = Literal["all", "bootstrap", "xi", "pvalues", "manhattan", 
 class IndependenceResult:
     """The result of `independence_test`.
 
-    Arrays are in the namespace of `y` and on its device, or NumPy's if `y` is not an array.
-    Pickling makes them NumPy's, so that the result opens on any machine.
+    Arrays are in the namespace of `y` and on its device. They are NumPy's if `y` is not an array,
+    if its device has no 64-bit numbers or no room, and once pickled, so that they open anywhere.
 
     Attributes
     ----------
@@ -231,7 +231,8 @@ class StepdownResult(IndependenceResult):
             NaN for untested variables, which do not count towards the family.
         """
         check_choice("method", method, ("bh", "by"))
-        return to_device_of(self.pvalues, false_discovery_rates(to_host(self.pvalues), method))
+        rates = false_discovery_rates(to_host(self.pvalues), method)
+        return returned_like(self.pvalues, rates)[0]
 
     def to_frame(self, *, fdr: Literal["bh", "by"] | None = None) -> "pd.DataFrame":
         """The results table as a pandas frame, strongest first.

@@ -106,8 +106,7 @@ def _page(report: Report) -> str:
         "table": _table(report, n_rows),
         "reading": _each("li", report.reading),
         "settings": "\n".join(
-            f"<div>{_each('dt', [name])}{_each('dd', [value])}</div>"
-            for name, value in report.settings.items()
+            _setting(name, str(value)) for name, value in report.settings.items()
         ),
     }
     template = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
@@ -116,6 +115,11 @@ def _page(report: Report) -> str:
 
 def _each(tag: str, texts: Iterable[object], attributes: str = "") -> str:
     return "".join(f"<{tag}{attributes}>{escape(str(one))}</{tag}>" for one in texts)
+
+
+def _setting(name: str, value: str) -> str:
+    kind = "sentence" if len(value) > _LONGEST_UNWRAPPED else ""
+    return f'<div class="{kind}">{_each("dt", [name])}{_each("dd", [value])}</div>'
 
 
 def _meaning(result: StepdownResult) -> str:
@@ -153,7 +157,10 @@ def _legend(report: Report) -> str:
             "half periods, or ξ."
         )
     if report.listed is not None:
-        said.append("The trend is the rank correlation with X; the rest describe the fitted curve.")
+        said.append(
+            "Its fitted curve is highest at the peak and lowest at the trough, and explains that "
+            "share of its variance. A trend is a rank correlation with X."
+        )
     return " ".join(said)
 
 
@@ -161,7 +168,7 @@ def _table(report: Report, n_rows: int) -> str:
     columns = text.readable_columns(report.result, n_rows, report.fdr, report.listed)
     steps = columns.pop("step")
     del columns["rejected"]
-    if "look" in columns and report.listed is not None:
+    if report.listed is not None:
         del columns["statistic"]  # which only restates the p-value, and there is no room
     searched = list(columns)[: 1 + len(report.result.annotations or ())]
     head, body = [], []

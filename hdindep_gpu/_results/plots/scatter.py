@@ -33,7 +33,7 @@ class Scatter:
             remarks = [*remarks, f"{np.count_nonzero(~placed):,} not shown"]
         finish(ax, f"{name}\n{', '.join(remarks)}", self._x_label, self._y_label)
         self.axis.mark(ax)
-        ax.yaxis.set_major_locator(MaxNLocator(4))
+        ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         # Matplotlib would write an offset such as 1e6 over the title.
         ax.yaxis.set_major_formatter(lambda value, _: _tick(value, ax.get_ylim()))
 
