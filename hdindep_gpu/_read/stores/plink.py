@@ -1,7 +1,7 @@
 """PLINK 1 sets: calls in the .bed, variants in the .bim, and samples in the .fam."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,7 @@ from ..._sources.bands import BandedSource, unseen_by_worker
 from ..._sources.base import Source
 from ..._sources.labelled import Columns
 from ..._util.extras import require
+from ..._util.machine import available_cores
 from ..._util.wording import count, quote
 from ..dataset import Matrix
 
@@ -85,16 +86,19 @@ class Genotypes(BandedSource):
             )
         self._file: Any = None
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_file": None}
+    def for_worker(self) -> Self:
+        source = super().for_worker()
+        source._file, source.threads = None, 1
+        return source
 
     def load(self, start: int, stop: int) -> Source:
         if self._file is None:
             try:
-                self._file = _bed_reader().open_bed(self._bed, self.n_stored, self.p, num_threads=1)
+                self._file = _bed_reader().open_bed(self._bed, self.n_stored, self.p)
             except OSError as error:
                 raise unseen_by_worker(str(self._bed), error) from error
-        return _Calls(self._file.read(np.s_[:, start:stop], "int8", order="F").T)
+        threads = self.threads or available_cores()  # it holds the GIL, so ours would only wait
+        return _Calls(self._file.read(np.s_[:, start:stop], "int8", "F", num_threads=threads).T)
 
     def edges(self, workers: int = 0) -> list[int]:
         width = min(self.preferred_width(workers), int(self.budget() / 2 / self.n_stored))
@@ -116,7 +120,7 @@ class _Calls(Source):
         if tile.min(initial=0) != _NO_CALL:
             return tile
         floats = tile.astype(np.float32)
-        np.putmask(floats, tile == _NO_CALL, np.nan)
+        floats.put(np.flatnonzero(tile == _NO_CALL), np.nan)
         return floats
 
 
