@@ -178,9 +178,9 @@ class ByObservation(_Compressed):
         """These variables, still by observation."""
         if wanted.size == self.p:
             end = int(self._indptr[-1])
-            indices = self._checked_indices(0, end, self.p)
-            return _csr(self._data[0:end], indices, self._indptr, self.p)
-        places = np.full(self.p, -1, np.int32 if self.p < 2**31 else np.int64)
+            variables = self._checked_indices(0, end, self.p)
+            return _csr(self._data[0:end], variables, self._indptr, self.p)
+        places: np.ndarray = np.full(self.p, -1, np.int32 if self.p < 2**31 else np.int64)
         places[wanted] = np.arange(wanted.size)
         data, indices = [self._data[0:0]], [places[0:0]]
         pointers = np.zeros_like(self._indptr)

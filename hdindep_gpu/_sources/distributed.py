@@ -78,8 +78,8 @@ class SentSource(DistributedSource):
             return {}, [BandTask(*band, partial(_same, self.load(*band))) for band in bands]
         assert isinstance(self._source, BandedSource)
         key = f"hdindep-store-{uuid4().hex}"
-        bands = [BandTask(*band, methodcaller("band", *band), (key,)) for band in bands]
-        return {key: DataNode(key, self._source.for_worker())}, bands
+        tasks = [BandTask(*band, methodcaller("band", *band), (key,)) for band in bands]
+        return {key: DataNode(key, self._source.for_worker())}, tasks
 
 
 def _same(band: Source) -> Source:

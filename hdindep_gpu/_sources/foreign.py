@@ -75,7 +75,8 @@ def on_host(given: Any) -> Any:
 
 
 def _arrow_columns(table: Any) -> dict[str, Any]:
-    index, table, columns = arrow.stored_index(table), arrow.without_index(table), {}
+    index, table = arrow.stored_index(table), arrow.without_index(table)
+    columns: dict[str, Any] = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
         values: Any = arrow.column_values(column)
         if len(values.shape) == 2:

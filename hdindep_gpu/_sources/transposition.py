@@ -84,7 +84,7 @@ class Transposition:
 
 def _read_only(array: np.ndarray) -> np.ndarray:
     """Numba compiles anew for read-only arrays, so it is given no other kind."""
-    view = np.require(array, requirements="CA").view()
+    view = np.require(array, requirements=["C", "A"]).view()
     view.flags.writeable = False
     return view
 
@@ -165,8 +165,7 @@ def _fill_by_sifting(
             free[variable] = to + uint64(1)
 
 
-@intrinsic
-def _prefetch(_: Any, array: Any, index: Any) -> Any:
+def _prefetch_hint(_: Any, array: Any, index: Any) -> Any:
     """Ask for the cache line of `array[index]`. It is a hint, so any index is harmless."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -178,3 +177,6 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
         builder.call(function, [address, word(0), word(3), word(1)])  # to read, to keep, as data
 
     return types.void(array, index), generate
+
+
+_prefetch: Any = intrinsic(_prefetch_hint)

@@ -132,7 +132,7 @@ def host_tile(tile: Array) -> Array:
         return tile
     if not is_sparse(tile):
         return to_host(tile)
-    return csr_tile(*map(to_host, (tile.data, tile.indices, tile.indptr)), tile.shape[1])
+    return csr_tile(to_host(tile.data), to_host(tile.indices), to_host(tile.indptr), tile.shape[1])
 
 
 def host_rows(tile: Array, rows: np.ndarray, columns: np.ndarray | slice = slice(None)) -> Array:
