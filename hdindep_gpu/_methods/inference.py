@@ -126,7 +126,8 @@ class Inference:
 
     def _warn_if_powerless(self) -> None:
         n, alpha, method = self._plan.n, self._settings.alpha, self._method
-        if method.highest_statistic(self._plan) > self._verdict.decisions.critical_values[0]:
+        critical_value = self._verdict.decisions.critical_values[0]
+        if self.pvalue <= alpha or method.highest_statistic(self._plan) > critical_value:
             return
         # Two of the n! orders are monotone, and Holm multiplies that chance by the family's size.
         holm_could = math.log(2 * self._n_tested / alpha) <= math.lgamma(n + 1)

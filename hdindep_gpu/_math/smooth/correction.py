@@ -25,7 +25,7 @@ from .basis import Basis, fitted
 
 SCORE_NODES, DIRECTION_NODES = 16, 32
 STEEPEST_TILT = 300.0  # exp of twice this is still finite
-ROUNDS = (3, 9, 24)  # after which the bound is checked. The first is enough for most.
+ROUNDS = (3, 9, 27, 60)  # after which the bound is checked. The first is enough for most.
 SETTLED = 1e-5  # a bound that gains less than this share in a round is final
 
 

@@ -1,0 +1,128 @@
+"""`adaptive` as the manual states it: one variable at a time, with every indicator written out."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import optimize, special, stats
+
+import hdindep_gpu as hd
+
+XI_WEIGHT = 0.25
+
+
+def scores(values, strata):
+    """Step 1."""
+    result = np.empty(len(values))
+    for label in set(strata):
+        own = values[strata == label]
+        untied = stats.norm.ppf((stats.rankdata(own, "ordinal") - 3 / 8) / (len(own) + 1 / 4))
+        result[strata == label] = [untied[own == value].mean() for value in own]
+    return result
+
+
+def mean_variation(in_x_order):
+    """Step 6."""
+    mid = stats.rankdata(in_x_order)
+    return sum(
+        abs(one - other) if one != other else (np.sum(mid == one) + 1) / 3
+        for one, other in pairwise(mid)
+    )
+
+
+def cosines(values, count):
+    u = (stats.rankdata(values) - 0.5) / len(values)
+    return np.cos(np.pi * np.outer(u, np.arange(1, count + 1)))
+
+
+def indicators(labels):
+    return (labels[:, None] == np.unique(labels)).astype(float)
+
+
+def fit(columns, values):
+    return columns @ np.linalg.lstsq(columns, values, rcond=1e-9)[0]
+
+
+def nuisance(strata, covariates):
+    """Step 2, for up to 300 observations a covariate."""
+    columns = [indicators(strata)]
+    for z in covariates:
+        if z.dtype.kind == "U":
+            columns.append(indicators(z))
+            continue
+        each = len(z) / len(covariates)
+        score = stats.norm.ppf((stats.rankdata(z) - 0.5) / len(z))[:, None]
+        columns += [z[:, None], cosines(z, 3 * (each >= 30)), *[score, score**2] * (each >= 100)]
+    return np.hstack(columns)
+
+
+def histogram(values, weights, count):
+    nodes = np.linspace(values.min(), values.max(), count)
+    shares = np.array([np.interp(values, nodes, hat) @ weights for hat in np.eye(count)])
+    return nodes[shares > 1e-14], shares[shares > 1e-14]
+
+
+def least_information(rho, e, c):
+    """The dual problem, handed to a general optimiser."""
+    (a, alpha), (b, beta) = e, c
+
+    def loss(point):
+        exponent = point[0] * np.outer(a, b) + point[1:] + np.log(beta)
+        joint = alpha[:, None] * special.softmax(exponent, axis=1)
+        value = point[0] * rho + beta @ point[1:] - alpha @ special.logsumexp(exponent, axis=1)
+        return -value, -np.append(rho - a @ joint @ b, beta - joint.sum(axis=0))
+
+    return -optimize.minimize(loss, np.zeros(1 + b.size), jac=True, tol=1e-9).fun
+
+
+def corrected_share(e, fitted, strata, z):
+    """Step 5."""
+    freedom = 1 - 1 / (strata[:, None] == strata).sum(axis=1)
+    weights = freedom / freedom.sum()
+    rho = np.linalg.norm(fitted) / np.linalg.norm(e)
+    e, c = (
+        np.divide(v / np.linalg.norm(v), np.sqrt(weights), where=weights > 0, out=np.zeros_like(v))
+        for v in (e, fitted)
+    )
+    variance = fit(z, e**2).clip(0)
+    rho /= np.sqrt(max(1, np.sum(weights * c**2 * variance) / np.sum(weights * variance)))
+    rho = max(0, rho - np.diff(np.sort(e)).max() * np.diff(np.sort(c)).max() / (2 * len(e)))
+    information = least_information(rho, histogram(e, weights, 16), histogram(c, weights, 32))
+    return min(rho**2, 1 - np.exp(-2 * information))
+
+
+def log_pvalues(x, y, order, covariates=(), strata=None):
+    """The combined log p-values and the deciding looks. `order` is that of X, with its ties."""
+    n, levels = len(x), len(set(x))
+    strata = np.zeros(n) if strata is None else strata
+    z = nuisance(strata, covariates)
+    free = n - np.linalg.matrix_rank(z)
+    plain = free == n - 1
+
+    most = levels - 1 if x.dtype.kind == "U" else min(32, free // 3, levels - 1)
+    ladder = [] if x.dtype.kind == "U" else [k for k in (1, 2, 4, 8, 16) if k < most]
+    spaces = {k: cosines(x, k) for k in ladder}
+    spaces[most] = indicators(x) if most == levels - 1 else cosines(x, most)
+    with_xi = plain and most < levels - 1
+    weight = (1 - XI_WEIGHT * with_xi) / len(spaces)
+    cells = indicators(strata).T @ indicators(x)
+    log_arrangements = special.gammaln(cells.sum(1) + 1).sum() - special.gammaln(cells + 1).sum()
+
+    results = []
+    for values in y.T:
+        e = scores(values, strata)
+        e -= fit(z, e)
+        tied = ((values[:, None] == values).sum() - n) / (n * (n - 1))
+        doubtful = tied > 0.01 or not plain or log_arrangements <= np.log(1e6)
+        looks = {}
+        for k, space in spaces.items():
+            fitted = fit(np.hstack((z, space)), e)
+            law = stats.beta(k / 2, (free - k) / 2)
+            tail = law.sf(fitted @ fitted / (e @ e))
+            if doubtful and tail / weight < 0.05:
+                tail = law.sf(corrected_share(e, fitted, strata, z))
+            looks[k] = max(tail, 2 * np.exp(-log_arrangements)) / weight
+        if with_xi:
+            xi = 1 - 3 * np.ceil(mean_variation(values[order]) - 1e-9) / (n * n - 1)
+            looks[0] = hd.xi_pvalue(xi, n) / XI_WEIGHT
+        results.append((np.log(min(1, *looks.values())), min(looks, key=looks.get)))
+    return tuple(map(np.array, zip(*results, strict=True)))
