@@ -26,22 +26,26 @@ _UNCOMPILED_CELLS = 2**16  # at a time, so that they stay in the L2 cache
 
 # Loading Numba takes as long as this many cells take without it, and compiling far longer.
 _CELLS_WORTH_COMPILING = 2**22
+_PRODUCTS_PER_CELL = 2**11  # multiplications of the bootstrap that take as long
 _cells_seen = 0
 
 
 def tuned_cpu_engine(plan: Plan, resources: Resources, p: int) -> Engine:
     """Under engine="auto", Numba is loaded once the process has had enough work to repay it."""
     global _cells_seen
-    _cells_seen += _CELLS_WORTH_COMPILING if resources.engine == "tuned" else plan.n * p
+    products = p * plan.bootstrap.multipliers.size if plan.bootstrap else 0
+    cells = max(plan.n * p, products // _PRODUCTS_PER_CELL)
+    large = resources.engine == "tuned" or cells >= _CELLS_WORTH_COMPILING
+    _cells_seen += _CELLS_WORTH_COMPILING if large else cells
     workers = workers_worth_using(resources.workers or available_cores(), plan.n * p)
-    return CpuEngine(plan, resources, workers, p, compiled=_cells_seen >= _CELLS_WORTH_COMPILING)
+    return CpuEngine(plan, resources, workers, p, _cells_seen >= _CELLS_WORTH_COMPILING, large)
 
 
 class CpuEngine(Engine):
     name = "tuned"
 
     def __init__(
-        self, plan: Plan, resources: Resources, workers: int, p: int, compiled: bool
+        self, plan: Plan, resources: Resources, workers: int, p: int, compiled: bool, large: bool
     ) -> None:
         super().__init__(plan, resources, "cpu", workers)
         self._compiled = compiled
@@ -49,7 +53,7 @@ class CpuEngine(Engine):
         self._product = None
         if plan.bootstrap:
             room = (resources.max_memory or np.inf) / workers / 2
-            self._product = product_for(plan.bootstrap, room, p, compiled)
+            self._product = product_for(plan.bootstrap, room, p, compiled, large)
             self.most_products = self._product.most_products
         self._rank = self._rank_uncompiled
         if compiled and not plan.basis:

@@ -1,8 +1,11 @@
-"""The draws ε·Â of a tile, made a few rows at a time and screened while they are in cache."""
+"""Every draw ε·Â of a tile, from BLAS: a few rows at a time, searched while they are in cache.
 
-from collections.abc import Callable
+This serves any processor and any size. `screen` is faster where it suits.
+"""
+
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,22 +13,38 @@ from ..._math import blocks
 from ..._math.plan import Bootstrap
 from ..._math.staircases import Staircases
 from ..threads import blas_libraries
+from .alignment import LINE_BYTES, aligned, aligned_empty
 
-_LINE = 16  # float32 values in a cache line
+if TYPE_CHECKING:
+    from .screen import Screen
+
+_LINE = LINE_BYTES // 4  # float32 values
 _PANEL = 64
 _MOST_BLOCKS_IN_PANELS = 60
 _MOST_BYTES = 2**25
 _AVX512_KERNELS = ("SkylakeX", "Cooperlake", "SapphireRapids")  # as OpenBLAS names them
 
 
-def product_for(bootstrap: Bootstrap, max_memory: float, p: int, compiled: bool) -> "Product":
+def product_for(
+    bootstrap: Bootstrap, max_memory: float, p: int, compiled: bool, large: bool
+) -> "Product | Screen":
+    """`compiled` says that Numba is at hand, and `large` that this call alone would load it.
+
+    The screen and BLAS may round a draw differently, so the choice between them must not depend
+    on what the process did before.
+    """
+    if large:
+        from .screen import Screen
+
+        if Screen.suits(bootstrap, p):
+            return Screen(bootstrap, max_memory)
     return Product(bootstrap, max_memory, compiled)
 
 
 class Product:
     most_products = 2**32
 
-    def __init__(self, bootstrap: Bootstrap, max_memory: float, compiled: bool = False) -> None:
+    def __init__(self, bootstrap: Bootstrap, max_memory: float, compiled: bool) -> None:
         self._records = _compiled_records if compiled else _records
         n_resamples, m = bootstrap.multipliers.shape
         self._studentise = bootstrap.studentise
@@ -34,28 +53,22 @@ class Product:
         in_panels = m <= _MOST_BLOCKS_IN_PANELS and _panels_pay()
         width = _PANEL if in_panels else n_resamples + -n_resamples % _LINE
         padded = np.pad(bootstrap.multipliers, ((0, -n_resamples % width), (0, 0)))
-        self._panels = _aligned_empty(padded.size).reshape(-1, m, width)
-        self._panels[...] = padded.reshape(-1, width, m).mT
+        self._panels = aligned(padded.reshape(-1, width, m).mT)
         # Few enough rows for the draws to stay in cache, and enough to repay BLAS's packing of ε.
         rows = min(512, max(256, 2 * m)) // _LINE * _LINE
         self._rows = max(1, min(rows, int(min(max_memory, _MOST_BYTES)) // (12 * n_resamples)))
 
     def one_pass(self) -> AbstractContextManager[None]:
-        """Within it, a tile may leave out the steps that other tiles have beaten."""
+        """Tiles share nothing here: a higher bar would spare no draw."""
         return nullcontext()
 
-    def staircases(
-        self,
-        variation: np.ndarray,
-        sums: np.ndarray,
-        records: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
-    ) -> Staircases:
+    def staircases(self, variation: np.ndarray, sums: np.ndarray) -> Staircases:
         """Going from the weakest variable to the strongest, each draw's records are its steps."""
         order = np.argsort(-variation)[: np.count_nonzero(variation > 0)]
         if order.size == 0:
             return Staircases.empty()
         panels, _, width = self._panels.shape
-        buffer = _aligned_empty(panels * self._rows * width)
+        buffer = aligned_empty(panels * self._rows * width, np.float32)
         is_padding = np.arange(panels * width).reshape(panels, width) >= self._n_resamples
         bar = np.where(is_padding, np.inf, -np.inf).astype(np.float32)
         places, heights = [], []
@@ -64,7 +77,7 @@ class Product:
             if self._studentise:
                 chunk = blocks.studentised(chunk, np)
             draws = buffer[: bar.size * len(chunk)].reshape(panels, -1, width)
-            found = (records or self._records)(np.matmul(chunk, self._panels, out=draws), bar)
+            found = self._records(np.matmul(chunk, self._panels, out=draws), bar)
             places.append(found.copy())
             heights.append(buffer[found])
 
@@ -102,9 +115,3 @@ def _panels_pay() -> bool:
     With AVX2 it packs every panel anew, and they are a tenth slower.
     """
     return any(blas.get("architecture") in _AVX512_KERNELS for blas in blas_libraries().info())
-
-
-def _aligned_empty(size: int) -> np.ndarray:
-    space = np.empty(size + _LINE, np.float32)
-    start = -space.ctypes.data // space.itemsize % _LINE
-    return space[start : start + size]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._util.jit import compiled
 
-_GROUP = 32  # rows that are screened together
+_GROUP = 32  # rows that are searched together
 
 
 @partial(compiled, fastmath={"nnan", "nsz"})  # makes `max` one instruction

@@ -1,0 +1,279 @@
+"""The product in bytes must never hide a step, on any processor."""
+
+import os
+import re
+import subprocess
+import sys
+from functools import reduce
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+import hdindep_gpu as hd
+from hdindep_gpu._engines import cpu
+from hdindep_gpu._engines.cpu import rounding
+from hdindep_gpu._engines.cpu.screen import Screen
+from hdindep_gpu._engines.cpu.vectors import processor
+from hdindep_gpu._engines.cpu.vectors.products import LANE, OCTET, PANEL, ROWS, passing_octets
+from hdindep_gpu._math.blocks import block_sums, studentised
+from hdindep_gpu._math.plan import Bootstrap
+from hdindep_gpu._math.staircases import Staircases
+from tests.helpers import assert_same_answer, graded_signals
+
+needs_vectors = pytest.mark.skipif(not processor.VECTOR_BYTES, reason="needs AVX2")
+seeds = st.integers(0, 2**32)
+block_counts = st.integers(2, 140) | st.integers(2, 1024)
+
+MULTIPLIERS = {
+    "normal": lambda rng, shape: rng.standard_normal(shape),
+    "Cauchy": lambda rng, shape: rng.standard_cauchy(shape) ** 3,
+    "signs": lambda rng, shape: rng.choice([-1, 1], shape),
+    "positive": lambda rng, shape: rng.uniform(0.99, 1, shape),
+    "huge": lambda rng, shape: rng.standard_normal(shape) * 1e33,
+    "subnormal": lambda rng, shape: rng.standard_normal(shape) * 1e-43,
+    "every size": lambda rng, shape: rng.standard_normal(shape) * 10 ** rng.uniform(-40, 30, shape),
+    "mostly zero": lambda rng, shape: rng.standard_normal(shape) * (rng.random(shape) < 0.03),
+}
+
+
+def ranks_of(kind, rng, count, n):
+    ascending = np.arange(n)
+    # W is highest where ranks stay at an end, and lowest where they leap between end and middle.
+    leaping = np.argsort(np.argsort(ascending % 2 * n + ascending))
+    shapes = np.array([ascending, leaping, np.minimum(ascending, n - ascending)])
+    noise = rng.standard_normal((count, n))
+    values = {
+        "random": noise,
+        "extreme": shapes[rng.integers(3, size=count)] + noise * rng.choice([0, 1, n], (count, 1)),
+        "alike": noise[0] + noise / n,
+        "equal": noise[0] + 0 * noise,
+    }[kind]
+    return values.argsort(axis=1).argsort(axis=1) + 1
+
+
+RANKS = ("random", "extreme", "alike", "equal")
+
+
+def float32_draws(sums, multipliers):
+    """(variables, draws), each as one chain of fused multiply-adds."""
+    draws = np.zeros((len(sums), len(multipliers)), np.float32)
+    for one, other in zip(sums.T.astype(np.longdouble), multipliers.T, strict=True):
+        draws = (one[:, None] * other + draws).astype(np.float32)
+    return draws
+
+
+@numba.njit
+def octet_bits(words, row, rounded, panel, limits):
+    return passing_octets(words, row, rounded.panels, rounded.starts, panel, rounded.shift, limits)
+
+
+def passes(sums, multipliers, row, bar):
+    """Whether each draw of one variable gets through the screen."""
+    rounded = rounding.rounded_multipliers(multipliers)
+    chunk, width = rounding.empty_chunk(rounded, len(sums)), rounded.scale.size
+    bounds = rounding.round_chunk(sums, np.arange(len(sums)), rounded.longest, chunk)
+    at_centre = np.resize(float32_draws(chunk.centre, multipliers), width)
+    limits, passed = np.empty(width, LANE), np.empty(len(bar), bool)
+    for b in range(len(bar)):
+        alone = np.where(np.arange(width) == b, bar[b], np.float32(np.inf))
+        rounding.fill_limits(rounded, bounds, chunk.centre[0], at_centre, alone, limits)
+        bits = octet_bits(chunk.words, row - row % ROWS, rounded, b // PANEL, limits)
+        passed[b] = bits >> (row % ROWS * PANEL + b % PANEL) // OCTET & 1
+    return passed
+
+
+def assert_the_least_rise_passes(sums, multipliers, row):
+    (draws,) = float32_draws(sums[[row]], multipliers)
+    assert passes(sums, multipliers, row, np.nextafter(draws, np.float32(-np.inf))).all()
+
+
+@needs_vectors
+@settings(max_examples=150)
+@given(
+    seeds, block_counts, st.sampled_from(list(MULTIPLIERS)), st.sampled_from(RANKS), st.booleans()
+)
+def test_the_bound_holds(seed, m, multipliers, ranks, studentise):
+    rng = np.random.default_rng(seed)
+    q, count = rng.integers(1, 9), rng.integers(1, 40)
+    sums = block_sums(ranks_of(ranks, rng, count, m * (q + 1) + 1), q, np)
+    sums = studentised(sums, np) if studentise else sums
+    multipliers = MULTIPLIERS[multipliers](rng, (70, m)).astype(np.float32)
+    row = rng.integers(count)
+    # Parallel factors give the largest sums that a lane must hold.
+    multipliers[:2] = np.outer([1, -1], sums[row] - sums.mean(axis=0))
+    assert_the_least_rise_passes(sums, multipliers, row)
+
+
+@needs_vectors
+@pytest.mark.parametrize("sizes", [range(2, 200), range(200, 1025, 23)])
+def test_the_bound_holds_where_all_the_rounding_errs_one_way(sizes):
+    """Factors that are nearly constant meet Cauchy–Schwarz, whichever way the constants round."""
+    rng = np.random.default_rng(0)
+    for m in sizes:
+        sums = np.outer([1, -1, *rng.uniform(0.5, 1) * np.array([1, -1])], np.ones(m, np.float32))
+        multipliers = np.outer(rng.choice([-1, 1], 12), np.ones(m))
+        multipliers[:, 0] *= rng.uniform(1, 3, 12)
+        assert_the_least_rise_passes(sums.astype(np.float32), multipliers.astype(np.float32), 2)
+
+
+@needs_vectors
+@pytest.mark.parametrize(("m", "margin"), [(23, 0.3), (124, 0.7), (624, 1.1)])
+@pytest.mark.parametrize("ranks", ["random", "alike"])
+def test_the_bound_is_tight_enough_to_be_of_use(m, margin, ranks):
+    rng = np.random.default_rng(0)
+    sums = block_sums(ranks_of(ranks, rng, 64, 4 * m + 1), 3, np)
+    multipliers = rng.standard_normal((64, m), np.float32)
+    draws = float32_draws(sums, multipliers)
+    margin *= {"random": 1, "alike": 3}[ranks] * draws.std(axis=0).mean()
+    assert not passes(sums, multipliers, 5, draws[5] + margin).any()
+
+
+@needs_vectors
+@given(
+    seeds, block_counts, st.sampled_from(list(MULTIPLIERS)), st.sampled_from(RANKS), st.booleans()
+)
+def test_the_steps_are_those_of_every_draw(seed, m, multipliers, ranks, studentise):
+    rng = np.random.default_rng(seed)
+    count, n_resamples = rng.integers(1, 30_000 // m + 2), rng.integers(1, 80)
+    sums = block_sums(ranks_of(ranks, rng, count, 2 * m + 1), 1, np)
+    multipliers = MULTIPLIERS[multipliers](rng, (n_resamples, m)).astype(np.float32)
+    variation = rng.integers(-2, rng.choice([4, 300, 2**40]), count)
+    tested = variation > 0
+    draws = float32_draws((studentised(sums, np) if studentise else sums)[tested], multipliers)
+    draw, place = np.meshgrid(np.arange(n_resamples), variation[tested])
+    expected = Staircases.from_candidates(draw.ravel(), place.ravel(), draws.ravel())
+
+    sums[~tested] = np.nan
+    screen = Screen(Bootstrap(1, multipliers, studentise), rng.choice([1, 1e5, np.inf]))
+    tiles = np.array_split(rng.permutation(count), rng.integers(1, 6))
+    with screen.one_pass():
+        found = reduce(Staircases.merge, [screen.staircases(variation[t], sums[t]) for t in tiles])
+    for name, values in vars(expected).items():
+        assert_array_equal(getattr(found, name), values, name)
+
+
+@needs_vectors
+def test_every_draw_may_be_a_step():
+    sums = np.outer(np.arange(3000), [1, 1]).astype(np.float32)
+    screen = Screen(Bootstrap(1, np.ones((64, 2), np.float32), False), np.inf)
+    steps = screen.staircases(np.arange(3000, 0, -1), sums)
+    assert_array_equal(steps.height, np.tile(2 * np.arange(3000), 64))
+
+
+@needs_vectors
+def test_tiles_share_their_steps_only_within_a_pass():
+    rng = np.random.default_rng(0)
+    variation, sums = rng.integers(1, 999, 500), rng.standard_normal((500, 20), np.float32)
+    screen = Screen(Bootstrap(1, rng.standard_normal((99, 20), np.float32), False), np.inf)
+    with screen.one_pass():
+        first = screen.staircases(variation + 999, sums)
+        assert screen.staircases(variation, sums).draw.size == 0
+    assert_array_equal(screen.staircases(variation, sums).height, first.height)
+
+
+@needs_vectors
+@pytest.mark.parametrize("method", ["bmb1", "calibrated"])
+def test_tiles_and_threads_change_no_bit(method):
+    x, y = graded_signals(100, 6000, 0.5, strongest=3)
+    options = {"method": method, "n_resamples": 199, "rng": 2, "engine": "tuned"}
+    expected = hd.stepdown(x, y, workers=1, **options)
+    assert_same_answer(expected, hd.stepdown(x, y, **options | {"engine": "portable"}))
+    for workers, max_memory in (1, 1e6), (2, None), (4, 3e6):
+        result = hd.stepdown(x, y, workers=workers, max_memory=max_memory, **options)
+        for name in "null_distribution", "critical_values", "pvalues_adjusted", "step":
+            assert_array_equal(getattr(result, name), getattr(expected, name), name)
+
+
+@needs_vectors
+def test_multipliers_that_could_overflow_are_left_to_blas():
+    def suits(size):
+        return Screen.suits(Bootstrap(3, np.full((99, 50), size, np.float32), False), 10**6)
+
+    assert suits(-1e35)
+    assert not suits(-1e37)
+
+
+@pytest.mark.parametrize("n_resamples", [19, 64, 199])
+@pytest.mark.parametrize("in_panels", [False, True])
+@pytest.mark.parametrize("compiled", [False, True])
+def test_the_product_without_the_screen(monkeypatch, compiled, in_panels, n_resamples):
+    monkeypatch.setattr(Screen, "suits", lambda *_: False)
+    monkeypatch.setattr(cpu.product, "_panels_pay", lambda: in_panels)
+    monkeypatch.setattr(cpu.engine, "_CELLS_WORTH_COMPILING", 0 if compiled else np.inf)
+    x, y = graded_signals(48, 1500, 0.9, strongest=3)
+    options = {"n_resamples": n_resamples, "rng": 2}
+    result = hd.stepdown(x, y, **options)
+    assert result.engine == "tuned"
+    assert_same_answer(result, hd.stepdown(x, y, engine="portable", **options))
+
+
+def python(*arguments, **environment):
+    """What a new process prints. Numba chooses its target once in each."""
+    inherited = {name: value for name, value in os.environ.items() if "NUMBA_CPU" not in name}
+    done = subprocess.run(
+        [sys.executable, *arguments],
+        cwd=Path(__file__).parents[2],
+        env=inherited | environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+OTHER_PROCESSORS = {
+    "skylake-avx512": ("+avx2,+fma,+avx512bw", r"vpmaddubsw\s+%zmm"),
+    "cascadelake": ("+avx2,+fma,+avx512bw,+avx512vnni", r"vpdpbusd\s+%zmm"),
+    "alderlake": ("+avx2,+fma,+avxvnni", r"\{vex\}\s+vpdpbusd\s+%ymm"),
+}
+
+
+@needs_vectors
+@pytest.mark.parametrize("name", OTHER_PROCESSORS)
+def test_other_processors_get_their_instruction(name):
+    """It is compiled, and not run."""
+    features, instruction = OTHER_PROCESSORS[name]
+    target = {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features}
+    assert re.search(instruction, python("-m", "tests.core.other_processors", **target))
+
+
+@needs_vectors
+@pytest.mark.parametrize("name", OTHER_PROCESSORS)
+def test_other_processors_find_the_same_steps(name, tmp_path):
+    """With their instruction written out as plain arithmetic."""
+    features, _ = OTHER_PROCESSORS[name]
+    python("-m", "tests.core.other_processors", features, NUMBA_CACHE_DIR=str(tmp_path))
+
+
+ONE_RUN = """
+import hdindep_gpu as hd
+from hdindep_gpu._engines.cpu.vectors.processor import VECTOR_BYTES
+from tests.helpers import assert_same_answer, graded_signals
+
+x, y = graded_signals(48, 3000, strongest=3)
+assert_same_answer(*(hd.stepdown(x, y, rng=0, engine=name) for name in ("tuned", "portable")))
+print(VECTOR_BYTES)
+"""
+
+
+@needs_vectors
+def test_a_plain_processor_shares_the_cache_and_gives_the_same_answer():
+    """LLVM aborts if it is asked for an instruction that its target lacks."""
+    assert python("-c", ONE_RUN) != "0\n"
+    assert python("-c", ONE_RUN, NUMBA_CPU_NAME="generic") == "0\n"
+    assert python("-c", ONE_RUN) != "0\n"
+
+
+@needs_vectors
+@pytest.mark.parametrize(
+    ("listed", "usable"),
+    [("+avx2,+fma", True), ("+avx2,+fma,-avx2", False), ("+avx2,+fma,-avx", False), ("", False)],
+)
+def test_features_can_be_switched_off(listed, usable):
+    code = f"import {processor.__name__} as processor; print(processor.VECTOR_BYTES > 0)"
+    assert python("-c", code, NUMBA_CPU_FEATURES=listed) == f"{usable}\n"
