@@ -1,5 +1,7 @@
 """The public functions that take data."""
 
+import inspect
+import re
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -36,7 +38,8 @@ def xi(
     """Chatterjee's ξ of each variable in `y` on `x`.
 
     ξ is near 0 for a variable that is independent of X, and near 1 for a function of X, monotone
-    or not. Arguments not listed here are those of `independence_test`.
+    or not. Chance can make it negative: neighbours in X then differ more than observations picked
+    at random, which is no evidence of dependence. Other arguments are those of `stepdown`.
 
     Parameters
     ----------
@@ -49,6 +52,10 @@ def xi(
     -------
     array, shape (p,)
         NaN for a variable that is constant, or omitted for missing values. A 1-D `y` has p = 1.
+
+    References
+    ----------
+    Chatterjee (2021). A new coefficient of correlation. JASA 116, 2009–2022.
 
     Examples
     --------
@@ -98,54 +105,7 @@ def independence_test(
 ) -> IndependenceResult:
     """Test whether any variable in `y` depends on `x`.
 
-    The variables may depend on each other in any way, and may far outnumber the observations.
-    The observations must be independent. Ties are broken at random, and constant variables are
-    not tested.
-
-    Parameters
-    ----------
-    x : array_like, shape (n,) or (n, 1), or str
-        Numbers, dates, durations or categories (in their declared order, else by sorted label).
-        A pandas Series is aligned with the index of `y`. With AnnData, the name of an `obs` field.
-    y : array_like, shape (n, p) or (n,)
-        Real numbers or booleans: an array of NumPy, CuPy or another array API library, a pandas
-        or Polars frame, a sparse matrix, an HDF5, Zarr or Dask array, AnnData or xarray.
-    method : {"bmb1", "bmb0", "bmb2", "calibrated", "holm"}
-        The first three are the block multiplier bootstraps of Olivares, Olma and Wilhelm (2025).
-        `"calibrated"` maps `bmb2` to exact marginal p-values, which keeps its error rate near
-        `alpha` at large p; it is our construction, backed by simulation and not by a theorem.
-        `"holm"` needs no bootstrap, and holds in finite samples under any dependence.
-    alpha : float
-        The family-wise error rate: the chance of any false finding.
-    n_resamples : int
-        The number of bootstrap draws, B. `holm` ignores it and the next.
-    block_size : int, optional
-        The bootstrap's q. By default `optimal_block_size(n)`.
-    axis : int
-        The axis of `y` that holds the observations.
-    nan_policy : {"raise", "omit", "impute"}
-        `"omit"` leaves a variable with a missing value untested. `"impute"` gives missing entries
-        random ranks, which is valid if being missing does not depend on the unseen value. Both
-        drop observations whose X is missing.
-    rng : int or numpy.random.Generator, optional
-        The source of tie-breaking and draws. The result's `seed` repeats the run.
-    multipliers : array, shape (B, m), optional
-        Used in place of random normal draws, with m = (n − 1) // (q + 1).
-    names : sequence, shape (p,), optional
-        The variables' names, in place of any that `y` carries.
-    layer : str, optional
-        The layer of an AnnData to test, in place of its `X`.
-    device : str, optional
-        `"cpu"`, `"cuda"`, `"cuda:1"`, or `"auto"` for a GPU if one works. By default, where `y` is.
-    engine : {"auto", "tuned", "portable"}
-        The device's own kernels, or the array API code. They give the same answer.
-    workers : int, optional
-        CPU threads. By default, the cores that this process may use.
-    max_memory : int, optional
-        Bytes of working memory for tiles, beside the input, the multipliers and the result.
-        A tile holds at least one variable.
-    progress : bool, optional
-        By default, long work in a terminal or a notebook shows a bar.
+    This is the first step of `stepdown`, and takes the same arguments.
 
     Returns
     -------
@@ -210,11 +170,78 @@ def stepdown(
     """Find the variables in `y` that depend on `x`, with the family-wise error rate at `alpha`.
 
     Each step rejects the variables above the critical value of those still active. All steps
-    come from one read of the data. The arguments are those of `independence_test`.
+    come from one read of the data. The variables may depend on each other in any way, and may far
+    outnumber the observations, which must be independent. Constant variables are not tested.
+
+    Parameters
+    ----------
+    x : array_like, shape (n,) or (n, 1), or str
+        Numbers, dates, durations or categories (in their declared order, else by sorted label).
+        A pandas Series is aligned with the index of `y`. With AnnData, the name of an `obs` field.
+    y : array_like, shape (n, p) or (n,)
+        Real numbers or booleans: an array of NumPy, CuPy or another array API library, a pandas
+        or Polars frame, an Arrow table, a sparse matrix, an HDF5, Zarr or Dask array, AnnData or
+        xarray.
+    method : {"bmb1", "bmb0", "bmb2", "calibrated", "holm", "adaptive"}
+        The first three are the block multiplier bootstraps of Olivares, Olma and Wilhelm (2025).
+        `"calibrated"` keeps their error rate near `alpha` at large p. `"holm"` needs no bootstrap,
+        and holds in finite samples under any dependence. `"adaptive"` joins ξ with smooth rank
+        tests: it finds far more of most effects, above all with groups, counts or genotypes.
+        `"calibrated"` and `"adaptive"` are our own, backed by simulation and not by a theorem.
+    covariates : array_like, frame or dict, shape (n,) or (n, k), optional
+        What `"adaptive"` adjusts for, additively. Text and categorical columns are categories;
+        the rest are numbers. Like `x`, they align by index, and may name `obs` fields.
+    strata : array_like, shape (n,), optional
+        Labels, such as batches or subjects, within which `"adaptive"` compares observations.
+        Several columns stand for their combinations.
+    average_by : array_like, shape (n,), optional
+        Labels whose observations are replaced by their mean, for any method: technical
+        replicates, or the cells of a donor. X and the design must be constant within each.
+    alpha : float
+        The family-wise error rate: the chance of any false finding.
+    n_resamples : int
+        The number of bootstrap draws, B. `holm` and `adaptive` ignore it and the next.
+    block_size : int, optional
+        The bootstrap's q. By default `optimal_block_size(n)`.
+    axis : int
+        The axis of `y` that holds the observations.
+    nan_policy : {"raise", "omit", "impute"}
+        `"omit"` leaves a variable with a missing value untested. `"impute"` gives missing entries
+        random ranks, which is valid if being missing does not depend on the unseen value. Both
+        drop observations whose X, covariate or label is missing.
+    rng : int or numpy.random.Generator, optional
+        The source of tie-breaking and draws. The result's `seed` repeats the run.
+    multipliers : array, shape (B, m), optional
+        Used in place of random normal draws, with m = (n − 1) // (q + 1).
+    names : sequence, shape (p,), optional
+        The variables' names, in place of any that `y` carries.
+    layer : str, optional
+        The layer of an AnnData to test, in place of its `X`.
+    device : str, optional
+        `"cpu"`, `"cuda"`, `"cuda:1"`, or `"auto"` for a GPU if one works. By default, where `y` is.
+    engine : {"auto", "tuned", "portable"}
+        The device's own kernels, or the array API code. They give the same answer.
+    workers : int, optional
+        CPU threads. By default, the cores that this process may use.
+    max_memory : int, optional
+        Bytes of working memory for tiles, beside the input, the multipliers and the result.
+        A tile holds at least one variable.
+    progress : bool, optional
+        By default, long work in a terminal or a notebook shows a bar.
 
     Returns
     -------
     StepdownResult
+
+    References
+    ----------
+    Olivares, Olma and Wilhelm (2025). A powerful bootstrap test of independence in high
+    dimensions. arXiv:2503.21715.
+
+    Chatterjee (2021). A new coefficient of correlation. JASA 116, 2009–2022.
+
+    Romano and Wolf (2005). Exact and approximate stepdown methods for multiple hypothesis
+    testing. JASA 100, 94–108.
 
     Examples
     --------
@@ -247,3 +274,14 @@ def stepdown(
         average_by=average_by,
     )
     return infer(method_named(method), design, source, settings, resources).stepdown_result()
+
+
+def _copy_section(title: str, before: str) -> None:
+    """So that `help(independence_test)` lists what `stepdown` documents."""
+    source, target = (inspect.getdoc(test) or "" for test in (stepdown, independence_test))
+    if section := re.search(rf"{title}\n-+\n.*?\n\n(?=\w+\n---)", source, re.DOTALL):
+        independence_test.__doc__ = target.replace(f"{before}\n---", f"{section[0]}{before}\n---")
+
+
+_copy_section("Parameters", before="Returns")
+_copy_section("References", before="Examples")

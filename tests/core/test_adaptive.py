@@ -253,7 +253,7 @@ class TestErrorRate:
             studies.plain(100, variables, "continuous"), np.random.default_rng(0), 400
         )
         assert (found <= 1.5 * tails.LEVELS).all()
-        assert found[3] > 0
+        assert found[1] > 0
 
 
 class TestPower:

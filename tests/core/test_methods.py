@@ -1,5 +1,8 @@
 """`holm`, `calibrated`, false discovery rates and the warnings."""
 
+import inspect
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -97,3 +100,11 @@ class TestWarnings:
         with pytest.warns(UserWarning, match="even a perfectly monotone") as caught:
             assert not hd.stepdown(x, y, method=method, rng=0).reject
         assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("test", [hd.stepdown, hd.independence_test])
+def test_help_lists_every_argument_and_method(test):
+    text = inspect.getdoc(test)
+    assert set(re.findall(r"(?m)^(\w+) : ", text)) == set(inspect.signature(test).parameters)
+    assert all(f'"{name}"' in text for name in METHODS)
+    assert "References" in text
