@@ -14,6 +14,7 @@ from .repeat import command_for, settings_of
 from .summary import RunSummary
 
 _MOST_VALUES_READ_AGAIN = 2**25  # a few seconds' work
+_COST_OF_GAPS = 20  # each pattern of missing values needs a basis of its own
 _UNNAMED = {"header": "from the headers", "order": "the samples' order"}
 
 
@@ -43,7 +44,8 @@ def deliver_report(summary: RunSummary, args: argparse.Namespace, warned: Sequen
 def _drawn(summary: RunSummary, args: argparse.Namespace) -> Profiles | None:
     """The profiles of the strongest findings, and of the strongest few whether found or not."""
     result = summary.result
-    most = min(text.n_rejected(result), MOST_ROWS, _MOST_VALUES_READ_AGAIN // len(summary.data.x))
+    work = len(summary.data.x) * (_COST_OF_GAPS if args.nan_policy == "impute" else 1)
+    most = min(text.n_rejected(result), MOST_ROWS, _MOST_VALUES_READ_AGAIN // work)
     positions = strongest_first(result, min(max(most, EXAMPLES), result.n_tested))
     try:
         return profiles_of(summary.data, positions, args)

@@ -15,6 +15,8 @@ from .._util.wording import count, listing, suggestion
 
 def positions_of(variables: Any, names: np.ndarray | None, p: int) -> np.ndarray:
     """Their positions among p variables, in the order given. A repeated name gives all it names."""
+    if isinstance(variables, tuple) and len(variables) == 1:  # as `np.nonzero` gives them
+        (variables,) = variables
     if isinstance(variables, slice):
         return np.arange(p)[variables]
     if is_instance(variables, "pandas", "Series") and variables.dtype.kind == "b":

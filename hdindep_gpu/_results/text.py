@@ -77,9 +77,8 @@ def design_used(design: Mapping[str, Any] | None, n: int) -> list[str]:
         lines.append(f"Adjusted for {_joined(taken, 'and')}.")
     if design["strata"]:
         strata = f"{design['n_strata']:,} {'stratum' if design['n_strata'] == 1 else 'strata'}"
-        lines.append(
-            f"Compared within {strata}: {_joined(design['strata'], 'by')} (as categories)."
-        )
+        named = f": {_joined(design['strata'], 'by')}" * (design["strata"] != ["strata"])
+        lines.append(f"Compared within {strata}{named} (as categories).")
     return lines
 
 

@@ -194,6 +194,7 @@ NAMES = ["a", "b", "c", "b", "e"]
         ([False, True, False, False, True], NAMES, [1, 4]),
         (np.zeros(5, bool), NAMES, []),
         ([], None, []),
+        (np.nonzero([0, 1, 1, 0, 0]), None, [1, 2]),
         (pd.Series([False, True, False, False, False]), NAMES, [1]),
         # As in the results table, which is sorted.
         (pd.Series([True, True, False, False, False], list("ecabd")), list("abcde"), [4, 2]),

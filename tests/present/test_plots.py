@@ -271,6 +271,12 @@ def test_the_manhattan_plot(method, data):
     assert "Manhattan plot" in [ax.get_title("left") for ax in result.plot().axes]
 
 
+def test_p_values_plot_where_no_threshold_can_be_reached(data):
+    with pytest.warns(UserWarning, match="could not have rejected"):
+        result = hd.stepdown(data[0][:5], data[1][:5], method="holm", rng=0)
+    assert 10 ** -points(drawn(result, "pvalues"))[:, 1].max() == pytest.approx(min(result.pvalues))
+
+
 def test_one_chromosome_is_drawn_by_position(result):
     place = {"chromosome": np.full(300, 7), "position": 5000 + 10 * np.arange(300)}
     ax = drawn(result.annotate(place), "manhattan")

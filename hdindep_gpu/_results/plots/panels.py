@@ -140,10 +140,12 @@ def _draw_thresholds(ax: Axes, heights: np.ndarray, spell: Callable[[float], str
 
 
 def _finish_pvalues(ax: Axes, result: IndependenceResult, title: str, x_label: str) -> None:
-    heights = surprise(result, thresholds_of(result))
-    _draw_thresholds(ax, heights, lambda height: f"p = {10**-height:.2g}")
-    top = surprise(result, np.nanmax(strength_of(result), keepdims=True))[0]
-    finish(ax, title, x_label, "−log₁₀ p" + _compress(ax, math.ceil(heights[0]) + 1, top))
+    heights, y_label = surprise(result, thresholds_of(result)), "−log₁₀ p"
+    if np.isfinite(heights[0]):  # with very few observations, no ξ is large enough
+        _draw_thresholds(ax, heights, lambda height: f"p = {10**-height:.2g}")
+        top = surprise(result, np.nanmax(strength_of(result), keepdims=True))[0]
+        y_label += _compress(ax, math.ceil(heights[0]) + 1, top)
+    finish(ax, title, x_label, y_label)
     add_legend(ax, columns=2)
 
 
