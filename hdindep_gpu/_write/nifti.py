@@ -20,7 +20,7 @@ def write(columns: dict[str, np.ndarray], space: Space, path: Path, compress: bo
     voxels = space.indices_named(columns["variable"])
     volumes = np.full((*space.shape, len(names)), np.nan, order="F")  # float32 would lose p < 1e-38
     for number, name in enumerate(names):
-        volumes[*voxels, number] = columns[name]
+        volumes[..., number][voxels] = columns[name]
 
     # A new header, because the data's has a scaling, a display range and times that do not apply.
     is_large = max(space.shape) > _LONGEST_NIFTI1_AXIS

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from ..._util.wording import listing
 from ..dataset import Matrix
 from ..formats.streams import display_name
 from ..options import ReadOptions
@@ -12,7 +11,7 @@ from .containers import Container, open_container
 from .nifti import is_nifti, open_nifti
 from .plain import open_plain
 from .plink import open_plink, plink_files
-from .tenx import is_tenx_hdf5, matrix_market_files, open_matrix_market, open_tenx_hdf5
+from .tenx import matrix_market_files, open_matrix_market, open_tenx_hdf5, tenx_group
 
 __all__ = ["open_store"]
 
@@ -53,14 +52,6 @@ def _matrix_in(container: Container, key: str | None, layer: str | None) -> Matr
         raise ValueError(f"--layer is for AnnData, and {container.name} is not. Use --key.")
     if is_biom_hdf5(container, key):
         return open_biom_hdf5(container, key)
-    # Cell Ranger 1 and 2 write a group for each genome, and later versions one for all.
-    groups = [
-        g for g in ([key] if key else ["", *container.children("")]) if is_tenx_hdf5(container, g)
-    ]
-    if len(groups) > 1 and "matrix" not in groups:
-        raise ValueError(
-            f"{container.name} holds several genomes. Add --key with one of {listing(groups, 20)}."
-        )
-    if groups:
-        return open_tenx_hdf5(container, "matrix" if "matrix" in groups else groups[0])
+    if (group := tenx_group(container, key)) is not None:
+        return open_tenx_hdf5(container, group)
     return open_plain(container, key)

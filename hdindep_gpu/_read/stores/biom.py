@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..._sources.labelled import Columns
-from ..._sources.stored import unreadable
 from ..dataset import Matrix
 from ..formats.streams import open_stream
 from .containers import Container, is_array, join
@@ -40,8 +39,6 @@ def open_biom_json(path: Path) -> Matrix | None:
         content = stream.read()
     try:
         table = json.loads(content)
-        if not {"rows", "columns", "data"} <= set(table):
-            raise LookupError("it is JSON without the rows, columns and data of a BIOM table")
         axes = table["rows"], table["columns"]
         shape, values = (len(axes[0]), len(axes[1])), np.array(table["data"], np.float64)
         if "sparse" in table["matrix_type"]:  # R may wrap a text in a list
@@ -52,7 +49,10 @@ def open_biom_json(path: Path) -> Matrix | None:
         taxa, samples = (np.array([_text(one["id"]) for one in axis], object) for axis in axes)
         metadata = [_by_name([one.get("metadata") for one in axis]) for axis in axes]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        raise unreadable(path.name, error) from error
+        raise ValueError(
+            f"{path.name} is a damaged BIOM table, or other JSON ({type(error).__name__}: "
+            f"{error}). Copy it again, or save the table as CSV."
+        ) from error
     return _table(path.name, values, taxa, samples, *metadata)
 
 

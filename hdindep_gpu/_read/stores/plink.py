@@ -194,8 +194,9 @@ def _as_numpy(column: pa.Array) -> np.ndarray:
 
 
 def _is_text(files: Files) -> bool:
-    """BED is also the name of a text format. Beside a .fam, it is a damaged set."""
-    return not (_head(files.bed).startswith(_MAGIC) or files.fam.is_file())
+    """BED is also the name of a text format."""
+    head = _head(files.bed)
+    return not head.startswith(_MAGIC) and (head.startswith(b"#") or not files.fam.is_file())
 
 
 def _head(bed: Path) -> bytes:

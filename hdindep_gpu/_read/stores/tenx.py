@@ -17,6 +17,7 @@ from ..dataset import Matrix
 from .containers import Container, is_array, join
 
 _MATRIX = re.compile(r"(?!\._)(.*)matrix\.mtx(\.gz)?")  # GEO puts the sample's name in front
+_PARTS = {"barcodes", "data", "indices", "indptr", "shape"}
 _DAMAGE = (ValueError, EOFError, OverflowError, gzip.BadGzipFile, zlib.error)
 
 
@@ -61,8 +62,17 @@ def open_matrix_market(files: Files) -> Matrix:
     return _labelled(values, named, [row[0] for row in barcodes], files.matrix.name)
 
 
-def is_tenx_hdf5(container: Container, key: str) -> bool:
-    return {"barcodes", "data", "indices", "indptr", "shape"} <= set(container.children(key))
+def tenx_group(container: Container, key: str) -> str | None:
+    """The group with the matrix, if any. Cell Ranger 1 and 2 write one for each genome."""
+    candidates = [key] if key else container.children("")
+    groups = [group for group in candidates if set(container.children(group)) >= _PARTS]
+    if "matrix" in groups:
+        return "matrix"
+    if len(groups) > 1:
+        raise ValueError(
+            f"{container.name} holds several genomes. Add --key with one of {listing(groups, 20)}."
+        )
+    return groups[0] if groups else None
 
 
 def open_tenx_hdf5(container: Container, key: str) -> Matrix:
