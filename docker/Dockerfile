@@ -8,7 +8,7 @@ ENV PATH=/opt/hdindep/bin:$PATH
 
 
 FROM base AS build-cpu
-ARG EXTRAS=excel,plot,hdf5,zarr,anndata
+ARG EXTRAS=all
 WORKDIR /src
 COPY pyproject.toml README.md LICENSE ./
 COPY hdindep_gpu hdindep_gpu
@@ -26,15 +26,13 @@ FROM base AS runtime
 # Anyone may write to both folders, since `--user` can name a user that the image does not know.
 RUN useradd --uid 1000 --home-dir /cache --no-create-home hdindep \
     && install -d -m 1777 /cache /data
-ENV HOME=/cache \
-    CUPY_CACHE_DIR=/cache/cupy \
-    NUMBA_CACHE_DIR=/cache/numba \
-    MPLCONFIGDIR=/cache/matplotlib
+COPY --chmod=755 docker/with-own-cache /usr/local/bin/
+ENV HOME=/cache
 USER 1000:1000
 WORKDIR /data
 # Process 1 ignores SIGTERM unless it has a handler. This stops a run as Ctrl-C does.
 STOPSIGNAL SIGINT
-ENTRYPOINT ["hdindep"]
+ENTRYPOINT ["with-own-cache", "hdindep"]
 CMD ["--help"]
 
 
