@@ -7,14 +7,27 @@ WITH ?=
 
 DEV := .venv-test/bin
 comma := ,
+TESTED := test,$(or $(CUDA),nvrtc)
+PYTEST := pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+# Without a GPU, CuPy runs on the host. That changes CuPy for good, so it gets a run of its own.
+ON_HOST := $(if $(CUDA),,$(filter Linux,$(shell uname)))
 
-.PHONY: demo test lint docs notebooks clean
+define run_tests
+$(<D)/bin/$(PYTEST)
+$(if $(ON_HOST),$(<D)/bin/$(PYTEST) --cupy-on-host -m gpu)
+endef
+
+.PHONY: demo test test-lowest lint docs notebooks clean
 
 demo: .venv/installed
 	.venv/bin/hdindep demo
 
 test: .venv-test/installed
-	$(DEV)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+	$(run_tests)
+
+# With the oldest version of each dependency that pyproject.toml allows.
+test-lowest: .venv-lowest/installed
+	$(run_tests)
 
 lint: .venv-test/installed
 	$(DEV)/ruff check .
@@ -29,7 +42,7 @@ notebooks: .venv-test/installed
 	PATH="$(CURDIR)/$(DEV):$$PATH" jupyter execute --inplace notebooks/*.ipynb
 
 clean:
-	rm -rf .venv .venv-test site
+	rm -rf .venv .venv-test .venv-lowest site
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)
@@ -38,5 +51,11 @@ clean:
 
 .venv-test/installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet --editable ".[test,lint,$(or $(CUDA),nvrtc)]" $(WITH)
+	$(@D)/bin/pip install --quiet --editable ".[lint,$(TESTED)]" $(WITH)
+	touch $@
+
+.venv-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/pip install --quiet uv
+	$(@D)/bin/uv pip install --quiet --python $(@D) --resolution lowest-direct --editable ".[$(TESTED)]"
 	touch $@

@@ -24,6 +24,23 @@ jobs:
           cache: pip
       - run: bash .ci/run
 
+  versions:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { python: "3.11", target: test-lowest }
+          # The newest Python for which h5py, numcodecs and CuPy have wheels.
+          - { python: "3.14", target: test }
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: ${{ matrix.python }}
+      - run: make ${{ matrix.target }}
+
   images:
     runs-on: ubuntu-24.04
     timeout-minutes: 30
@@ -33,5 +50,9 @@ jobs:
     steps:
       - uses: actions/checkout@v7
       - run: docker build -f docker/Dockerfile --target ${{ matrix.target }} -t hdindep .
-      - name: Run as a user that the image does not know
-        run: docker run --rm --user 4321:4321 hdindep demo -o results.csv --report report.html
+      - name: Run as two users that the image does not know, on one cache volume
+        run: |
+          for user in 4321 4322; do
+            docker run --rm --user "$user:$user" -v cache:/cache hdindep demo -o results.csv --report report.html
+            docker run --rm -v cache:/cache --user 0 --entrypoint ls hdindep "/cache/$user/matplotlib"
+          done

@@ -55,7 +55,7 @@ def redirect(module: ModuleType, replacements: ModuleType) -> None:
     library = native.load(_HEADER + "".join(code))
     for name, function in functions.items():
         setattr(module, name, function)
-        ctypes.py_object.in_dll(library, f"target_{name}").value = function
+        ctypes.c_void_p.in_dll(library, f"target_{name}").value = id(function)
         _set_capsule(capsules[name], library[f"call_{name}"])
 
 
