@@ -81,8 +81,8 @@ def _add_x_arguments(parser: argparse.ArgumentParser) -> None:
 def _add_design_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "the study design",
-        "NAMES are columns of the sample sheet, or are found in FILE as --x is. Separate them with "
-        "commas, or repeat the flag.",
+        "NAMES are columns of the sample sheet, or are found in FILE as --x is.\n"
+        "Separate them with commas, or repeat the flag.",
     ).add_argument
     add(
         "--covariates",

@@ -212,14 +212,12 @@ def _read(path: str | Path, options: ReadOptions) -> Dataset:
     from .formats.streams import STANDARD_INPUT, display_name
     from .grid.assembly import Request
     from .roles import of_matrix, of_table
-    from .stores import load_store
+    from .stores import open_store
 
     name = display_name(path)
     if path == options.x_file == STANDARD_INPUT:
         raise ValueError("Standard input can be the data or the sample sheet, but not both.")
-    if (store := load_store(path, options)) is not None:
-        return of_matrix.to_dataset(*store, name)
-    loaded = load(path, Request(name, options))
+    loaded = open_store(path, options) or load(path, Request(name, options))
     if isinstance(loaded, Matrix):
         return of_matrix.to_dataset(loaded, options, name)
     return of_table.to_dataset(loaded, options, str(path))

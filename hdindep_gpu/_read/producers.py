@@ -1,10 +1,13 @@
 """What we know of the programs that write tables. The rules elsewhere name none of them."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from .grid.numbers import ABSENT
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Producer:
     long: tuple[str, str] | None = None  # the variable and the sample of a long table
 
 
-PLINK = Producer("PLINK", ("IID",), "IID", missing=("-9",), id_parts=("FID", "IID"))
+PLINK = Producer("PLINK", ("FID", "IID"), "IID", missing=("-9",), id_parts=("FID", "IID"))
 PRODUCERS = (
     # Counts of reads
     Producer(
@@ -82,6 +85,27 @@ PRODUCERS = (
 )
 SUMMARIES = f"^({'|'.join(p.summaries for p in PRODUCERS if p.summaries)})$"
 
+# The words by which headers name a quantity. SD, RT, CoV and beta are left out: they name samples.
+_CHANNEL = r"(?:[ ._](?:a|b|red|grn))?"
+_QUALITY = (
+    r"p[ ._-]?val(?:ue)?s?|q[ ._-]?values?|padj|fdr|detection|det[ ._]?p|stdevs?|scores?|"
+    rf"probability|(?:effective[ ._]?)?length|(?:nbeads|std?err){_CHANNEL}"
+)
+_MEASURES = (
+    r"intensity|intensities|abundances?|quantity|ibaq|counts?|peptides|areas?|heights?|tpm|"
+    rf"[fr]pkm|cpm|numreads|coverage|ratio|mean|(?:(?:avg|min|max)[ ._])?signal{_CHANNEL}|"
+    r"avg[ ._]beta|(?:beta|m)[ ._-]?values?|(?:un)?methylated"
+)
+_QUALIFIERS = (
+    r"lfq|maxlfq|unique|razor|total|spectral|sequence|reporter|corrected|normali[sz]ed|raw|"
+    r"scaled|grouped|log2?|peak|ms[ ./]ms|pg|range:m(?:in|ax)"
+)
+_WORD = rf"(?:{_QUALITY}|{_MEASURES}|{_QUALIFIERS})(?![a-z])"
+QUANTITY = re.compile(rf"(?<![a-z])(?:{_QUALITY}|{_MEASURES})(?![a-z])", re.I)
+QUANTITY_PHRASE = re.compile(rf"(?<![a-z]){_WORD}(?:[ ._:(+-]+{_WORD}\)?)*", re.I)
+QUALITY = re.compile(rf"(?<![a-z])(?:{_QUALITY}|sd|sem|cv|conf|fwhm)(?![a-z])", re.I)
+TOTAL = re.compile(r"combined|summari[sz]ed|sum|average|median|max(imum)?|\[%\]|", re.I)
+
 
 def producers_of(header: pa.Array) -> list[Producer]:
     """Those whose marks are in this header."""
@@ -91,13 +115,14 @@ def producers_of(header: pa.Array) -> list[Producer]:
 
 
 def missing_codes(
-    producers: list[Producer], name: str, texts: Iterable[str], is_x: bool
+    producers: list[Producer], name: str, texts: Iterable[str], is_phenotype: bool = False
 ) -> tuple[str, ...]:
-    """The codes in this column that its producer writes for a missing value."""
-    present = set(texts)
-    codes = [code for producer in producers for code in producer.missing]
+    """The spellings in this column of its producer's codes for a missing value."""
+    codes = {code for producer in producers for code in producer.missing}
+    plain = {text: re.sub(r"\.0*$", "", text) for text in set(texts)} if codes else {}
     # To PLINK, 0 is an unknown sex, and an unknown status among controls (1) and cases (2).
-    is_coded = present - {*codes, "", "NA"} == {"0", "1", "2"}
-    if PLINK in producers and is_coded and (is_x or name.upper() in ("SEX", "PHENOTYPE")):
-        codes.append("0")
-    return tuple(code for code in codes if code in present or f"{code}.0" in present)
+    others = {text for text in plain.values() if text.lower() not in ABSENT} - codes - {"0"}
+    is_coded = is_phenotype or name.upper() in ("SEX", "PHENOTYPE")
+    if PLINK in producers and is_coded and others in ({"2"}, {"1", "2"}, set()):
+        codes.add("0")
+    return tuple(sorted(text for text in plain if plain[text] in codes))

@@ -7,16 +7,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from array_api_compat import is_array_api_obj, is_dask_array
 
 from .._math.smooth.basis import Factor
-from .._util.arrays import to_host
+from .._util.arrays import is_sparse
 from .._util.warn import warn
 from .arrays import as_numpy
 from .base import Source, is_instance
+from .foreign import on_host
 from .label_numbers import shared_form, without_replicate
-from .sparse import is_sparse
-from .values import complex_error, missing_objects
+from .values import Categories, complex_error, missing_objects
 
 
 @dataclass(frozen=True)
@@ -64,11 +63,11 @@ class Predictor:
 
 def as_predictor(x: Any, source: Source, what: str = "x") -> Predictor:
     """X, or another column with a value for each observation, which messages call `what`."""
-    name = x if isinstance(x, str) else None
+    name, x = x if isinstance(x, str) else None, on_host(x)
     if isinstance(x, Mapping) and len(x) == 1:
         ((name, x),) = x.items()
-    x = _one_column(source.field(x, what) if isinstance(x, str) else x, what)
-    _check_length(x.shape[0], source, what)
+    x = _one_column(source.field(x, what) if isinstance(x, str) else on_host(x), what)
+    source.check_length(x.shape[0], what)
     if is_instance(x, "pandas", "Series") and source.index is not None:
         x = _aligned(x, source.index, what)
     name = getattr(x, "name", None) if name is None else name
@@ -76,9 +75,10 @@ def as_predictor(x: Any, source: Source, what: str = "x") -> Predictor:
 
     values, codes = _values_and_codes(x)
     if codes is not None:
-        unordered = not getattr(x.dtype, "ordered", True)
-        if unordered and what == "x" and x.dtype.categories.is_monotonic_increasing:
-            _warn_of_numbers_as_text(x.dtype.categories.to_numpy())
+        unordered = not getattr(x if isinstance(x, Categories) else x.dtype, "ordered", True)
+        if unordered and what == "x":
+            present = np.flatnonzero(codes >= 0)
+            _warn_of_numbers_as_text(values[present[np.unique(codes[present], True)[1]]])
         return Predictor(values, codes < 0, codes[codes >= 0], True, unordered, name)
     missing = np.ma.getmaskarray(values) | _missing(np.ma.getdata(values), what)
     values = np.asarray(np.ma.getdata(values))
@@ -96,13 +96,13 @@ def _one_column(x: Any, what: str) -> Any:
         return x.to_series()
     if is_instance(x, "pandas", "Series", "Index", "Categorical"):
         return x
-    if is_instance(x, "polars", "Series"):
+    if is_instance(x, "polars", "Series") or isinstance(x, Categories):
         return x
     if is_sparse(x):  # such as one gene of AnnData
         if x.shape[1:] not in ((), (1,)):
             raise _not_one_column(x.shape, what)
         x = x.toarray()
-    x = to_host(x) if is_array_api_obj(x) and not is_dask_array(x) else as_numpy(x, what)
+    x = as_numpy(x, what)
     if x.ndim == 1:
         return x
     if x.ndim == 2 and x.shape[1] == 1:
@@ -114,18 +114,6 @@ def _not_one_column(shape: tuple[int, ...], what: str) -> ValueError:
     return ValueError(
         f"{what} must hold one value for each observation, but its shape is {shape}."
         + " Pass one variable as x, and the many as y." * (what == "x")
-    )
-
-
-def _check_length(length: int, source: Source, what: str) -> None:
-    if length == source.n:
-        return
-    cure = "They must match."
-    if length == source.p:
-        cure = f"If the observations are along its other axis, pass axis={1 - source.axis}."
-    raise ValueError(
-        f"The lengths differ: {what} has {length:,} observations, and y has {source.n:,} along "
-        f"axis {source.axis}. {cure}"
     )
 
 
@@ -147,6 +135,8 @@ def _values_and_codes(x: Any) -> tuple[np.ndarray, np.ndarray | None]:
     """The values, and their places in a declared order of categories (−1 if missing)."""
     if isinstance(x, np.ndarray):
         return x, None
+    if isinstance(x, Categories):
+        return x.values, x.codes
     if is_instance(x, "polars", "Series"):
         import polars as pl
 
@@ -187,6 +177,8 @@ def _warn_of_numbers_as_text(labels: np.ndarray) -> None:
     if len(labels) < 2 or not all(isinstance(label, str | bytes) for label in labels):
         return
     texts = [t.decode(errors="replace") if isinstance(t, bytes) else str(t) for t in labels]
+    if texts != sorted(texts):  # an order that someone chose
+        return
     found = shared_form([without_replicate(text) for text in texts], [1] * len(texts))
     try:
         numbers = np.array([(n or "").replace("−", "-").replace(",", ".") for n in found], float)

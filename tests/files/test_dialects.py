@@ -172,3 +172,26 @@ def test_header_of_savetxt(read, contents):
 def test_overrides(read, contents):
     content = "a,b,c,d\n1,2,3,4\n" + CLEAN.replace(",", ":")
     assert contents(read(content, x_header=True, header_line=3, delimiter=":")) == EXPECTED
+
+
+@pytest.mark.parametrize("in_rows", [False, True])
+def test_blank_as_zero(read, contents, in_rows):
+    grid = [["gene", "s1", "s2", "s3", "s4"], ["t", "5", "7", "", "1"]]
+    grid += [["a", "", "2", "NA", ""], ["b", "4", "", "", ""], ["c", "", "", "", ""]]
+    content = "".join(
+        ",".join(row) + "\n" for row in (grid if in_rows else zip(*grid, strict=True))
+    )
+    data = read(content, x="t", blank_as_zero=True)
+    assert contents(data)[1] == {"a": [0, 2, None, 0], "b": [4, 0, 0, 0], "c": [0, 0, 0, 0]}
+    np.testing.assert_array_equal(data.x, [5, 7, np.nan, 1])
+    assert "Missing: 1 of 12 values." in data.notes
+
+
+@pytest.mark.parametrize("lengths", [(3, 1, 0, 2), (1, 1, 1, 3), (3, 0, 0, 0), (2, 2, 2, 3)])
+def test_short_rows(read, contents, lengths):
+    rows = {f"g{j}": [1.5, 2.5, 3.5][:n] for j, n in enumerate(lengths)}
+    lines = ["gene,about,t1,t2,t3", *(",".join([g, "x", *map(str, v)]) for g, v in rows.items())]
+    with pytest.raises(ValueError, match="--pad-rows"):
+        read("\n".join(lines), x_header=True)
+    padded = {gene: [*values, None, None, None][:3] for gene, values in rows.items()}
+    assert contents(read("\n".join(lines), x_header=True, pad_rows=True)) == ([1, 2, 3], padded)

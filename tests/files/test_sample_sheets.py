@@ -120,3 +120,98 @@ def test_an_array_that_does_not_fit(tmp_path, write):
     np.save(tmp_path / "y.npy", np.zeros((4, 5)))
     with pytest.raises(ValueError, match=r"4 rows and 5 columns.*It has 3"):
         hd.read(tmp_path / "y.npy", x_file=write(SHEET), x="age")
+
+
+@pytest.mark.parametrize("data", [ROWS, COLUMNS])
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        "sample,subject,age\ns1,100,year 54\ns2,101,year 33\ns3,100,year 41\n",
+        "sample;visit no;age\ns1;7;54 y\ns2;8;33 y\ns3;9;41 y\n",
+        "#Patient\tAge\n#Who\tHow old\n#STRING\tNUMBER\n#1\t1\nPATIENT_ID\tage\n"
+        "s1\t54\ns2\t33\ns3\t41\n",
+        "id\ts3\ts1\ts2\nPC1\t0.5\t0.25\t0.1\nage\t41\t54\t33\n",
+        "s3 s1 s2\nsex F F M\nage 41 54 33\n",
+        "age,41,54,33\nsample,s3,s1,s2\nsex,F,F,M\n",
+        "file,age\nraw/s1.d,54\nraw/s2.d,33\nraw/s3.d,41\n",
+        '!Series_title\t"T"\n!Sample_title\t"s1"\t"s2"\t"s3"\n'
+        '!Sample_characteristics_ch1\t"age: 54"\t"age: 33"\t"age: 41"\n'
+        '!series_matrix_table_begin\n"ID_REF"\t"GSM1"\t"GSM2"\t"GSM3"\n!series_matrix_table_end\n',
+    ],
+)
+def test_other_shapes_of_sheet(join, contents, data, sheet):
+    assert contents(join(data, sheet, x="age")) == EXPECTED
+
+
+def test_a_sheet_has_its_own_dialect(join, contents):
+    sheet = "age:of:all\n1:2:3\n" + SHEET.replace(",", ":")
+    assert contents(join(ROWS, sheet, x="age", x_delimiter=":", x_header_line=3)) == EXPECTED
+
+
+def with_headers(*headers):
+    return ROWS.replace("s1,s2,s3", ",".join(headers))
+
+
+@pytest.mark.parametrize(
+    ("headers", "ids"),
+    [
+        (["S10.bam", "S1.bam", "S100.bam"], ["S10", "S1", "S100"]),
+        (["S1_b_count", "S1_count", "S2_count"], ["S1_b", "S1", "S2"]),
+        (["S1/S3Aligned.bam", "S1/S1Aligned.bam", "S1/S2Aligned.bam"], ["S3", "S1", "S2"]),
+        (["X1.a.CEL", "X2.a.CEL", "X1.b.CEL"], ["1-a", "2-a", "1-b"]),
+        (["run_12.raw", "run_1.raw", "run_2.raw"], ["12", "1", "2"]),
+    ],
+)
+def test_ids_inside_headers(join, contents, headers, ids):
+    data = join(with_headers(*headers), "id,age\n{2},41\n{0},54\n{1},33\n".format(*ids))
+    assert (contents(data), data.samples.tolist()) == (EXPECTED, ids)
+    assert f"({ids[0]!r} is {headers[0]!r})" in str(data)
+
+
+@pytest.mark.parametrize(
+    ("headers", "words"),
+    [
+        (["s10.bam", "s20.bam", "s30.bam"], "No sample id.*'s3'.*columns 's10.bam'"),
+        (["tube_1", "tube_2", "tube_3"], "No sample id"),
+        (["s1_L001", "s1_L002", "s2_L001"], "'s1' .* more than one name: 's1_L001', 's1_L002'"),
+        (["s1_s2", "s2_s3", "s3_s1"], "'s1_s2' fits more than one"),
+    ],
+)
+def test_ids_that_are_not_in_exactly_one_header(join, headers, words):
+    with pytest.raises(ValueError, match=words):
+        join(with_headers(*headers), ",sample,age\n1,s3,41\n2,s1,54\n3,s2,33\n", x="age")
+
+
+def test_examples_of_headers_are_samples(join):
+    data = "gene,about,Score,Size,t1,t2\na,x,1,7,1.5,2\nb,y,2,9,6,5.5\n"
+    with pytest.raises(ValueError, match="columns 't1', 't2' and the rows 'a', 'b'"):
+        join(data, SHEET, x="age")
+
+
+@pytest.mark.parametrize("header", ["Sentrix_ID,age,Sentrix_Position", "age,chip,spot"])
+def test_ids_of_two_columns(join, contents, header):
+    rows = [["900", "R1", "54"], ["900", "R2", "33"], ["901", "R1", "41"]]
+    order = (0, 2, 1) if header.startswith("Sentrix") else (2, 0, 1)
+    sheet = "\n".join([header, *(",".join(row[j] for j in order) for row in rows)])
+    assert contents(join(with_headers("900_R1", "900_R2", "901_R1"), sheet, x="age")) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "FID IID PAT MAT SEX PHENOTYPE a b\n1 1 0 0 1 -9 0 2\n1 2 0 0 2 -9 1 1\n2 1 0 0 1 -9 2 0\n",
+        "CHR\tSNP\t(C)M\tPOS\tCOUNTED\tALT\t1_1\t1_2\t2_1\n1\ta\t0\t5\tA\tC\t0\t1\t2\n"
+        "1\tb\t0\t9\tA\tC\t2\t1\t0\n",
+    ],
+)
+@pytest.mark.parametrize("header", ["", "FID IID bmi\n", "#FID\tIID\tbmi\n"])
+@pytest.mark.parametrize("code", ["-9", "NA", "-9.00"])
+def test_plink_phenotypes(join, data, header, code):
+    rows = f"1 2 {code}\n2 1 30\n1 1 20.5\n"
+    found = join(data, header + rows.replace(" ", "\t" if "\t" in header else " "))
+    np.testing.assert_array_equal(found.x, [20.5, np.nan, 30])
+    assert (found.names.tolist(), found.y.tolist()) == (["a", "b"], [[0, 2], [1, 1], [2, 0]])
+
+
+def test_only_plink_has_codes(join):
+    assert join(ROWS, "id,change\ns1,-9\ns2,0\ns3,2\n").x.tolist() == [-9, 0, 2]

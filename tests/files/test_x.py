@@ -3,7 +3,10 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
+
+import hdindep_gpu as hd
 
 
 @pytest.fixture
@@ -190,3 +193,18 @@ def test_day_or_month_first(from_cells):
 def test_values_that_cannot_be_ordered(from_cells, cells, words):
     with pytest.raises(ValueError, match=words):
         from_cells(cells.split("|"))
+
+
+@pytest.mark.parametrize("form", ["{}", "ZT{}", "{} h", "ZT{}_rep1"])
+@pytest.mark.parametrize("container", [list, np.array, pd.Categorical])
+def test_stepdown_warns_of_labels_that_a_file_would_read_as_numbers(form, container):
+    labels = [form.format(hour) for hour in range(0, 48, 2)]
+    y = np.random.default_rng(0).random((24, 3))
+    with pytest.warns(UserWarning, match="numbers written as text.*pass them as x"):
+        found = hd.xi(container(labels), y, rng=0)
+    np.testing.assert_array_equal(found, hd.xi(np.unique(labels, return_inverse=True)[1], y, rng=0))
+
+
+def test_declared_codes_are_missing_in_x(from_cells):
+    x = from_cells(["1", "Inf", "-inf", "-99.0", "2"], missing=["inf", "-99"]).x
+    np.testing.assert_array_equal(x, [1, np.nan, np.nan, np.nan, 2])

@@ -11,6 +11,7 @@ import pyarrow as pa
 from ..._util.wording import count, quote
 from ..options import ReadOptions
 from . import names
+from .preamble import stepped_header, top_of_annotation, with_quantities, without_preamble
 from .preview import Body, Line
 
 _LONG_SERIES = 6  # so many values are seldom in order by chance
@@ -34,18 +35,18 @@ def find_header(lines: list[Line], options: ReadOptions, name: str) -> Header:
     """Work out the header from the first lines."""
     body = Body(lines, options.header_line)
     line: Line | None
-    stepped = _stepped_header(lines, body, options.header_line)
+    stepped = stepped_header(lines, body, options.header_line)
     if stepped is not None:
         line, first = stepped[:2]
     elif options.header_line is None:
-        line, first = _choose(_without_preamble(lines, body, options), body, options, name)
+        line, first = _choose(without_preamble(lines, body, options), body, options, name)
         _check_for_another_table(lines[: lines.index(first)], first, name)
     elif options.header_line == 0:
         line, first = None, next(line for line in lines if body.fits(line))
     else:
         line = first = _given_line(lines, options.header_line, name)
     if line is not None:
-        first = _top_of_annotation(lines[: lines.index(first) + 1], line, options)
+        first = top_of_annotation(lines[: lines.index(first) + 1], line, options)
 
     notes = []
     if above := lines[: lines.index(first)]:
@@ -64,73 +65,13 @@ def find_header(lines: list[Line], options: ReadOptions, name: str) -> Header:
     if _lacks_corner(line, body):
         texts = pa.concat_arrays([_blanks(1), texts])
         notes.append("The header is one name short, as R writes it: the first column holds ids.")
+    texts = with_quantities(texts, lines[: lines.index(line)], line)
     # Columns without a name are allowed where the header has empty cells for them.
     padded = pa.concat_arrays([texts, _blanks(min(line.width, body.width) - len(texts))])
     n_labels = None if stepped is None else stepped[2] + 1
     labels = sorted({*labels, *range(n_labels or 0)})
     least = 1 if options.pad_rows else len(texts)
     return Header(padded, line.number, first.number, least, labels, notes, n_labels)
-
-
-def _stepped_header(
-    lines: list[Line], body: Body, given: int | None
-) -> tuple[Line, Line, int] | None:
-    """The header, the first line, and the column of labels, where sample annotation is indented:
-
-    .     .     Batch  1   2
-    ID    Mass  Name   S1  S2
-    """
-    for position, header in enumerate(lines[:_LONGEST_PREAMBLE]):
-        above = lines[position - 1] if position else header
-        step = min(above.filled, default=0)
-        if step <= body.corner or given not in (None, header.number):
-            continue
-        stack = list(
-            takewhile(
-                lambda line: min(line.filled, default=0) == step and line.width >= body.extent,  # noqa: B023
-                reversed(lines[:position]),
-            )
-        )
-        left = range(body.corner, step)
-        is_header = body.is_full(header) and header.words >= set(left) and not header.fractions
-        if not (stack and is_header and header.words & body.numeric):
-            continue
-        if len(stack) == 1 and step == body.corner + 1 and not _heads_ids(header, body):
-            continue  # a blank corner, over a row of sample annotation
-        are_labels = all(step in line.words and len(line.filled) > 2 for line in stack)
-        shapes = {names.shape(text) for text in header.texts[step + 1 :]}
-        is_over_labels = step not in body.numeric or names.shape(header.text(step)) not in shapes
-        recurs = any(line.texts[step] in line.texts[step + 1 :] for line in stack)
-        if are_labels and is_over_labels and not recurs and max(body.numeric) > step + 1:
-            return header, stack[-1], step
-    return None
-
-
-def _without_preamble(lines: list[Line], body: Body, options: ReadOptions) -> list[Line]:
-    """Less the lines that start with # and describe the columns, if a header follows them."""
-    marked = list(takewhile(lambda line: line.texts[0].startswith("#"), lines))
-    if not 1 < len(marked) < len(lines) or not marked[0].is_comment:
-        return lines
-    below = lines[len(marked)]
-    is_header = below.mentions(options.x) or (
-        _heads_ids(below, body) and not any(line.mentions(options.x) for line in marked)
-    )
-    return (
-        lines[len(marked) :] if is_header and body.is_full(below) and not below.numbers else lines
-    )
-
-
-def _top_of_annotation(lines: list[Line], header: Line, options: ReadOptions) -> Line:
-    """The last line, or one shortly above it that X or the design is named in."""
-    for position in range(max(len(lines) - _MOST_HEADER_LINES, 0), len(lines)):
-        line = lines[position]
-        label = line.texts[0].casefold()
-        is_wanted = any(
-            n.casefold() == label and not header.mentions(n) for n in options.field_names
-        )
-        if is_wanted and all(other.width == header.width for other in lines[position:]):
-            return line
-    return lines[-1]
 
 
 def _blanks(n: int) -> pa.Array:
@@ -192,8 +133,10 @@ def _choose_among_text(
     """In a table without numbers, such as a sample sheet of groups."""
     below = [line for line in lines[lines.index(first) :] if body.is_full(line)]
     if options.x is not None:
-        top = below[:_MOST_HEADER_LINES]
-        first = next((line for line in top if line.mentions(options.x)), first)
+        named = next((r for r in below[:_MOST_HEADER_LINES] if r.mentions(options.x)), first)
+        repeats = len({named.texts[j] for j in named.filled}) < len(named.filled)
+        is_row = named.texts[0].casefold() == options.x.casefold() and (named.numbers or repeats)
+        first = first if is_row else named
         return first, first
     recurs = any(line.text(j) == first.texts[j] for line in below[1:] for j in first.words)
     return (None if recurs else first), first
@@ -204,14 +147,10 @@ def _is_plainly_header(line: Line, body: Body, options: ReadOptions) -> bool:
         bool(line.words & body.numeric)
         or (line.extent == body.extent - 1 and line.width < body.width)
         or not line.text(body.corner)
-        or _heads_ids(line, body)
+        or body.heads_ids(line)
         or line.mentions(options.x)
         or line.mentions(options.id)
     )
-
-
-def _heads_ids(line: Line, body: Body) -> bool:
-    return names.is_like(line.text(body.corner), names.ID)
 
 
 def _is_odd_header(line: Line, body: Body, has_rival: bool) -> bool:
@@ -222,7 +161,7 @@ def _is_odd_header(line: Line, body: Body, has_rival: bool) -> bool:
     if line.is_comment or len(line.filled) < fewest:
         return False
     if has_rival:
-        return _heads_ids(line, body) or _has_one_shape(line, skip=1)
+        return body.heads_ids(line) or _has_one_shape(line, skip=1)
     return body.fits(line) or bool(line.filled & body.numeric)
 
 
@@ -261,7 +200,7 @@ def _best_of_stack(full: list[Line], body: Body, options: ReadOptions) -> tuple[
     def is_candidate(line: Line) -> bool:
         is_numbered = not line.fractions or _is_in_order(_steps(line))
         is_unique = corners[line.text(body.corner)] == 1
-        return body.is_labels(line) or (_heads_ids(line, body) and is_numbered and is_unique)
+        return body.is_labels(line) or (body.heads_ids(line) and is_numbered and is_unique)
 
     def merit(line: Line) -> tuple[bool, int, bool, bool, bool]:
         numbered = all(re.search(r"\d", line.texts[j]) for j in line.filled & body.numeric)
@@ -269,11 +208,17 @@ def _best_of_stack(full: list[Line], body: Body, options: ReadOptions) -> tuple[
             options.x_header and numbered,
             len(set(line.texts) - {""}) + (body.corner not in line.filled),
             line.mentions(options.x) or line.mentions(options.id),
-            _heads_ids(line, body) or not line.text(body.corner),
+            body.heads_ids(line) or not line.text(body.corner),
             any(other.number == line.number + 1 for other in full),
         )
 
     stack = [full[0], *takewhile(is_candidate, full[1:_MOST_HEADER_LINES])]
+    if len(set(full[0].texts)) < len(full[0].texts) and not body.heads_ids(full[0]):
+        for end, line in enumerate(full[:_MOST_HEADER_LINES], 1):  # numbers may lie between
+            is_header = body.heads_ids(line) and len(set(line.texts)) == len(line.texts)
+            if end > len(stack) and is_header and body.is_labels(line) and full[0].texts[0]:
+                stack = full[:end]
+                break
     header = max(stack, key=merit)
     return header, next(line for line in stack if line is header or line.width >= body.extent)
 
@@ -294,7 +239,8 @@ def _lacks_corner(line: Line, body: Body) -> bool:
 
 def _check_for_another_table(above: list[Line], first: Line, name: str) -> None:
     for one, other in pairwise(line for line in above if not line.is_comment):
-        if one.width == other.width and len(one.numbers & other.numbers) > 1:
+        numbers = other.numbers if other.extent > first.width else one.numbers & other.numbers
+        if one.width == other.width and len(numbers) > 1:
             raise ValueError(
                 f"{name}: line {one.number} looks like data, but it has {count(one.width, 'field')}"
                 f", and line {first.number} has {first.width:,}. The rows are ragged, or there "

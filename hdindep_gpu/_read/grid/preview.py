@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from . import names
 from .cells import Cells, Rows
 from .numbers import MISSING, looks_numeric
 
@@ -106,6 +107,10 @@ class Body:
         """Whether the line fits, and has something in most columns, unlike a title."""
         blank_corner = self.corner not in line.filled and line.filled >= self.used - {self.corner}
         return self.fits(line) and (2 * len(line.filled) > len(self.used) or blank_corner)
+
+    def heads_ids(self, line: Line) -> bool:
+        """Whether the line starts with a name such as `id` or `gene`."""
+        return names.is_like(line.text(self.corner), names.ID)
 
     def is_labels(self, line: Line) -> bool:
         """Whether the line has words, and no numbers, where the data has numbers."""

@@ -1,41 +1,50 @@
-"""Dates and times of day, as people write them."""
+"""Dates and times of day, as people write them.
 
-import datetime
+`strptime` reads the dates. It has no times past 24:00 and no nanoseconds, so the clock is ours.
+"""
+
 import re
 from collections.abc import Callable
+from contextlib import suppress
+from datetime import date, datetime
+from functools import lru_cache
 
 import numpy as np
 
 from ..._util.wording import quote
 from ..options import DATE_ORDERS
 
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
-)
-_MONTH = "|".join(f"{month[:3]}(?:{month[3:]})?" for month in _MONTHS) + "|sept"
-_CLOCK = r"(?P<h>\d+):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d)(?:[.,](?P<f>\d+))?)?\s*(?P<half>[ap]m)?"
-_ZONE = r"(?P<zone>z|utc|gmt|(?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?)"
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
 _DATE = (
-    # R puts an X before a header that starts with a digit.
-    r"x?(?P<a>\d{4}|\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark)(?P<c>\d{4}|\d\d?)"
-    rf"|(?:(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?)?(?P<month>{_MONTH})\.?[-/ ]?"
-    r"(?:(?P<late_day>\d\d?)(?:st|nd|rd|th)?(?:, ?|[-/ ]))?(?P<year>\d{4}|\d\d)"
-    r"|(?P<iso_year>(?:19|20)\d\d)-(?P<iso_month>0\d|1[0-2])"
+    # R puts an X before a header that starts with a digit. 1.2.3, Mar-24 and Sept10 are no dates.
+    r"x?(?:\d{4}(?P<mark>[-/.])\d\d?(?P=mark)\d\d?|\d\d?(?P<dash>[-/.])\d\d?(?P=dash)(?:\d\d){1,2})"
+    rf"|(?:{_DAY}[-/ ]?{_MONTH}\.?[-/ ]?|{_MONTH}\.?[-/ ]?{_DAY}(?:, ?|[-/ ]))(?:\d\d){{1,2}}"
+    rf"|{_MONTH}\.?[-/ ]?\d{{4}}|(?:19|20)\d\d-(?:0\d|1[0-2])"
 )
-_MOMENT = re.compile(rf"(?:{_DATE})(?:(?:t|,?\s+){_CLOCK}\s*{_ZONE}?)?", re.I)
+_CLOCK = r"(?P<h>\d{1,6}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d)(?:[.,](?P<f>\d+))?)?\s*(?P<half>[ap]m)?"
+_ZONE = r"(?P<zone>z|utc|gmt|(?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?)"
+_MOMENT = re.compile(rf"(?P<date>{_DATE})(?:(?:t|,?\s+){_CLOCK}\s*{_ZONE}?)?", re.I)
 _TIME = re.compile(rf"(?P<minus>-)?{_CLOCK}", re.I)
-_EPOCH = datetime.date(1970, 1, 1)
+_CLEAR_FORMATS = ["%Y %m %d", "%Y %m"] + [
+    form.format(month, year)
+    for form in ("%d {} {}", "{} %d {}", "{} {}")
+    for month in ("%b", "%B")
+    for year in ("%Y", "%y")
+]
 
 
 def looks_like_time(text: str) -> bool:
     """Whether the text has the form of a date or a time."""
-    return _match(text) is not None
+    if (found := _MOMENT.fullmatch(text)) is None:
+        return _TIME.fullmatch(text) is not None
+    has_word = re.search("[a-z]{3}", found["date"], re.I)
+    return not has_word or _day(found["date"], "dmy") is not None  # it may be Marker2024
 
 
 def parse_times(texts: list[str], order: str | None, place: Callable[[int], str]) -> np.ndarray:
     """Dates as datetime64, or times as timedelta64. Every text must look like one of them."""
-    found = [match for text in texts if (match := _match(text))]
+    found = [match for text in texts if (match := _TIME.fullmatch(text) or _MOMENT.fullmatch(text))]
     kinds = [(m.re is _TIME, bool(m.groupdict().get("zone"))) for m in found]
     if (odd := next((i for i, kind in enumerate(kinds) if kind != kinds[0]), None)) is not None:
         raise ValueError(
@@ -47,20 +56,7 @@ def parse_times(texts: list[str], order: str | None, place: Callable[[int], str]
     ticks = np.array([_ticks(match, digits) for match in found], dtype=f"timedelta64[{unit}]")
     if found[0].re is _TIME:
         return ticks
-    return np.array(_days(found, order, place), dtype="datetime64[D]") + ticks
-
-
-def _match(text: str) -> re.Match[str] | None:
-    match = _TIME.fullmatch(text) or _MOMENT.fullmatch(text)
-    if match is None or len(match["h"] or "") > 6:
-        return None
-    if match.re is _TIME:
-        return match
-    if match["a"]:  # 1.2.3 is not a date
-        return match if len(match["a"]) == 4 or len(match["c"]) > 1 else None
-    # Nor are Mar-24 and Sept10, which lack a day or a year.
-    partial = match["month"] and not (match["day"] or match["late_day"]) and len(match["year"]) < 4
-    return None if partial else match
+    return np.array(_days([m["date"] for m in found], order, place), "datetime64[D]") + ticks
 
 
 def _ticks(match: re.Match[str], digits: int) -> int:
@@ -76,41 +72,33 @@ def _ticks(match: re.Match[str], digits: int) -> int:
     return -ticks if parts.get("minus") else ticks
 
 
-def _days(found: list[re.Match[str]], order: str | None, place: Callable[[int], str]) -> list[int]:
-    """Days since 1970, in the one order of day, month and year that makes every text a date."""
+def _days(texts: list[str], order: str | None, place: Callable[[int], str]) -> list[date | None]:
+    """The dates, in the one order of day, month and year that makes every text a date."""
     # A year of two digits comes first only where the user says so.
     orders = [order] if order else DATE_ORDERS[:2]
-    readings = [[_day(match, candidate) for match in found] for candidate in orders]
-    valid = [[day for day in days if day is not None] for days in readings if None not in days]
+    readings = [[_day(text, candidate) for text in texts] for candidate in orders]
+    valid = [days for days in readings if None not in days]
     if not valid:
         odd = min(readings, key=lambda days: days.count(None)).index(None)
         raise ValueError(
-            f"{place(odd)}: {quote(found[odd][0])} is not a date"
+            f"{place(odd)}: {quote(texts[odd])} is not a date"
             f"{f' in the order {order}' if order else ' in the order of the others'}. Correct it, "
             "or give the order with --date-order."
         )
     if valid[0] != valid[-1]:
         odd = next(i for i, (one, other) in enumerate(zip(*valid, strict=True)) if one != other)
         raise ValueError(
-            f"{place(odd)}: {quote(found[odd][0])} could have the day or the month first. Add "
+            f"{place(odd)}: {quote(texts[odd])} could have the day or the month first. Add "
             "--date-order dmy or --date-order mdy."
         )
     return valid[0]
 
 
-def _day(match: re.Match[str], order: str) -> int | None:
-    if match["a"]:
-        parts = dict(
-            zip("ymd" if len(match["a"]) == 4 else order, match.group(*"abc"), strict=True)
-        )
-        year, month, day = parts["y"], int(parts["m"]), int(parts["d"])
-    elif match["month"]:
-        month = 1 + [name[:3] for name in _MONTHS].index(match["month"][:3].lower())
-        year, day = match["year"], int(match["day"] or match["late_day"] or 1)
-    else:
-        year, month, day = match["iso_year"], int(match["iso_month"]), 1
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900  # as POSIX has it
-    try:
-        return (datetime.date(century + int(year), month, day) - _EPOCH).days
-    except ValueError:
-        return None
+@lru_cache(2**14)
+def _day(text: str, order: str) -> date | None:
+    words = " ".join(re.findall(r"\d+|[a-z]{3,}", re.sub(r"(?i)sept(?!e)", "sep", text), re.I))
+    numeric = " ".join(f"%{part}" for part in order)
+    for form in (*_CLEAR_FORMATS, numeric, numeric.replace("y", "Y")):
+        with suppress(ValueError):
+            return datetime.strptime(words, form).date()
+    return None

@@ -51,11 +51,12 @@ class Join:
             join._check_one_to_one()
         return join
 
-    def x(self, options: ReadOptions) -> Field:
-        """The column --x, or else the only one beside the ids."""
+    def x(self, options: ReadOptions) -> Field | None:
+        """The column --x, or else the only one beside the ids. None leaves X to the data."""
         sheet, is_x = self.sheet, options.x_type is None
         if options.x is not None:
-            return self._field(sheet.column(options.x, "--x"), is_x)
+            is_here = len(sheet.find(options.x))
+            return self._field(sheet.column(options.x, "--x"), is_x) if is_here else None
         parts = [name for producer in sheet.producers for name in producer.id_parts]
         others = [j for j in sheet.columns if j not in self.key and sheet.header[j] not in parts]
         if len(others) != 1:
@@ -84,7 +85,7 @@ class Join:
             ]
         ids, by = self.ids, " and ".join(quote(sheet.column_name(j)) for j in self.key)
         example = ""
-        if self.is_inside or len(self.key) > 1:
+        if self.is_inside:
             example = f" ({quote(ids[self.rows[0]])} is {quote(self.labels[0].as_py())})"
         notes.append(f"Matched {count(len(self.rows), 'sample')} to the sheet by {by}{example}.")
         matched = set(ids[whole.rows[whole.rows >= 0]])
@@ -133,23 +134,33 @@ def find_join(
 ) -> Join:
     """Which list of labels holds the sheet's ids. `shown` gives examples, should none."""
     loose = [loosely(labels) for labels in candidates]
-    best, *others = (_best_join(sheet, candidates, loose, options) for sheet in readings[:1])
+    joins = _joins(readings[0], candidates, loose, options)
     for sheet in readings[1:]:
-        if not _merit(best)[0] or sheet.height == best.sheet.height + 1:  # its header is a sample
-            others.append(_best_join(sheet, candidates, loose, options))
-    best = max([best, *others], key=lambda join: _merit(join)[0])
+        n_matched = _merit(joins[0])[0]
+        if n_matched <= 1 or sheet.height == readings[0].height + 1:  # its header as a sample
+            others = _joins(sheet, candidates, loose, options)
+            joins = others if _merit(others[0])[0] > n_matched else joins
+    best = joins[0]
     if not _merit(best)[0]:
         raise ValueError(
             f"No sample id in {best.sheet.name} matches the data. The sheet has "
             f"{listing(best.ids[:3])}, and the data has {shown}. Make the ids agree, or name their "
             "columns with --x-id and --id."
         )
+    if any(not np.array_equal(other.rows, best.rows) for other in joins):
+        raise ValueError(
+            f"{best.sheet.name} can be joined to the data in more than one way. Name its column of "
+            "sample ids with --x-id, and say where the data has its variables with --variables "
+            "rows or --variables columns."
+        )
     return best
 
 
-def _best_join(
+def _joins(
     sheet: SampleSheet, candidates: Sequence[pa.Array], loose: list[pa.Array], options: ReadOptions
-) -> Join:
+) -> list[Join]:
+    """Those of the highest merit."""
+
     def whole(keys: list[tuple[int, ...]]) -> list[Join]:
         return [
             Join(sheet, match_whole(labels, loose[index], ids), key, index, labels)
@@ -167,31 +178,22 @@ def _best_join(
                 joins = better
                 break
 
-    best = max(joins, key=_merit)
-    merit = _merit(best)
-    for other in joins:
-        if merit[0] and _merit(other) == merit and not np.array_equal(other.rows, best.rows):
-            raise ValueError(
-                f"{sheet.name} can be joined to the data in more than one way. Name its column of "
-                "sample ids with --x-id, and say where the data has its variables with "
-                "--variables rows or --variables columns."
-            )
-    return best
+    merits = [_merit(join) for join in joins]
+    highest = max(merits)
+    return [join for join, merit in zip(joins, merits, strict=True) if merit == highest]
 
 
 def _keys(sheet: SampleSheet, options: ReadOptions) -> list[tuple[int, ...]]:
     """The columns, or groups of them, that could hold the ids."""
-    x = None if options.x is None else sheet.column(options.x, "--x")
+    x = [] if options.x is None else sheet.find(options.x).tolist()
     if options.x_id is not None:
         parts = names.split_lists([options.x_id], lambda name: len(sheet.find(name)))
         return [tuple(sheet.column(name, "--x-id") for name in parts)]
-    keys: list[tuple[int, ...]] = [(j,) for j in sheet.columns[:_MOST_COLUMNS] if j != x]
+    keys: list[tuple[int, ...]] = [(j,) for j in sheet.columns[:_MOST_COLUMNS] if j not in x]
     if not keys:
         raise ValueError(f"{sheet.name} needs a column of sample ids beside X.")
-    for parts in (producer.id_parts for producer in sheet.producers):
-        if parts and set(parts) <= set(sheet.header):
-            keys.append(tuple(map(sheet.header.index, parts)))
-    return keys
+    known = [p.id_parts for p in sheet.producers if p.id_parts and {*p.id_parts} <= {*sheet.header}]
+    return keys + [tuple(map(sheet.header.index, columns)) for columns in known]
 
 
 def _inside(
@@ -214,8 +216,7 @@ def _inside(
         if len(labels) > _MOST_SEARCHED:
             continue
         texts, joins = [tokens(text) for text in labels.to_pylist()], []
-        is_small = matches(labels, _SMALL_NUMBER)
-        words = [() if small else text for text, small in zip(texts, is_small, strict=True)]
+        words = [() if "".join(text).isdigit() else text for text in texts]
         for key, parts in usable.items():
             rows = match_inside(texts, parts)
             if not (rows != UNMATCHED).any():
@@ -248,7 +249,7 @@ def _merit(join: Join) -> tuple[float, int, bool]:
         and matches(names.as_texts(join.sheet.cells[:1000, join.key[0]]), _SMALL_NUMBER).all()
     )
     weight = 0.5 if is_small and not join.is_inside else 1
-    return weight * n_found, len(join.key) * bool(n_found), _is_named(join.sheet, join.key)
+    return float(weight * n_found), len(join.key) * bool(n_found), _is_named(join.sheet, join.key)
 
 
 def _is_named(sheet: SampleSheet, key: tuple[int, ...]) -> bool:

@@ -1,6 +1,8 @@
 """A second file that describes the samples, and the ways in which it could be meant."""
 
+import re
 from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,9 +13,10 @@ from ..._util.wording import listing, quote, suggestion
 from ..dataset import Matrix
 from ..formats import load
 from ..formats.columnar import from_columns
-from ..formats.streams import display_name
+from ..formats.streams import STANDARD_INPUT, display_name
 from ..grid import names
 from ..grid.assembly import Request
+from ..grid.numbers import looks_numeric
 from ..grid.table import Table, find_columns
 from ..options import ReadOptions
 from ..producers import PLINK, Producer, missing_codes, producers_of
@@ -30,6 +33,7 @@ class SampleSheet:
     place: Callable[[int, int], str]  # where a cell is in the file
     decimal: str | None
     notes: tuple[str, ...]
+    is_for_plink: bool = False
 
     @property
     def height(self) -> int:
@@ -42,7 +46,7 @@ class SampleSheet:
 
     @cached_property
     def producers(self) -> list[Producer]:
-        return producers_of(names.as_texts(self.header))
+        return producers_of(names.as_texts(self.header)) + [PLINK] * self.is_for_plink
 
     def column_name(self, column: int) -> str:
         return self.header[column] or f"column {column + 1}"
@@ -79,9 +83,21 @@ class SampleSheet:
         )
 
 
-def read_sheet(options: ReadOptions, data_is_plink: bool) -> list[SampleSheet]:
-    """The readings of --x-file that have the columns which were asked for, the likeliest first."""
-    table = _load(options)
+def read_sheet(options: ReadOptions, data_is_plink: bool, data_has_x: bool) -> list[SampleSheet]:
+    """The readings of --x-file that have the columns which were asked for, the likeliest first.
+
+    Where the data has X, the sheet need only have the design.
+    """
+    readings = _readings(_load(options, data_is_plink), options, data_is_plink)
+    for wanted in options.field_names if data_has_x else options.field_names[:1]:
+        if options.x is not None and (found := [s for s in readings if len(s.find(wanted))]):
+            return found
+    if options.x is not None:
+        readings[0].column(options.x, "--x")
+    return readings
+
+
+def _readings(table: Table, options: ReadOptions, data_is_plink: bool) -> list[SampleSheet]:
     if table.fields:  # a GEO series matrix, which for RNA-seq has no other content
         cells = np.array(list(table.fields.values()), object).T[1:]
         return [
@@ -109,11 +125,12 @@ def read_sheet(options: ReadOptions, data_is_plink: bool) -> list[SampleSheet]:
             named = f" ({quote(header[column])})" if header[column] else ""
             return f"{table.name}, row {lines[kept][row]}, column {column + 1}{named}"
 
-        return SampleSheet(table.name, header, cells[kept], place, table.style.decimal, table.notes)
+        decimal, notes = table.style.decimal, table.notes
+        return SampleSheet(table.name, header, cells[kept], place, decimal, notes, data_is_plink)
 
     readings = [upright(cells[0].tolist(), is_sample)]
-    is_named = any(names.is_like(name, names.ID) for name in cells[0])
-    if table.has_header and options.x_header_line is None and not is_named:
+    has_values = any(looks_numeric(text) or text == "NA" for text in cells[0])
+    if has_values and options.x_header_line is None:  # the header may be a sample
         readings.append(upright([""] * table.width, is_sample | is_header))
     if table.width > 2:
         readings.append(
@@ -125,13 +142,23 @@ def read_sheet(options: ReadOptions, data_is_plink: bool) -> list[SampleSheet]:
                 notes=(*table.notes, f"{table.name} has its samples in columns."),
             )
         )
-    wanted = options.x
-    return [sheet for sheet in readings if wanted is None or len(sheet.find(wanted))] or readings[
-        :1
-    ]
+    return readings
 
 
-def _load(options: ReadOptions) -> Table:
+def _load(options: ReadOptions, data_is_plink: bool) -> Table:
+    """PLINK takes any run of tabs and spaces for one separator, so its users may mix them."""
+    can_retry = data_is_plink and options.x_delimiter is None and options.x_file != STANDARD_INPUT
+    with suppress(ValueError) if can_retry else nullcontext():
+        table = _load_table(options)
+        last = table.texts(table.height - 1, np.arange(table.width)) if table.height else []
+        if not can_retry or not any(re.search(r"\s-?[\d.]+\s|\s\s|^[-\d.]+ ", t) for t in last):
+            return table
+    with suppress(ValueError):
+        return _load_table(replace(options, x_delimiter=" "))
+    return _load_table(options)
+
+
+def _load_table(options: ReadOptions) -> Table:
     assert options.x_file is not None
     own = ReadOptions(
         x=options.x,

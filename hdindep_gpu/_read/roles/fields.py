@@ -13,6 +13,8 @@ from ..metadata.values import Field
 from ..producers import missing_codes
 from .selection import Selection
 
+_TOP_ROWS = 100
+
 
 def find_characteristic(table: Table, name: str) -> str | None:
     """The key in `table.fields` that a user means by this name."""
@@ -32,7 +34,7 @@ def find_row(table: Table, name: str) -> tuple[int, int] | None:
     return (int(rows[0]), int(columns[0])) if len(rows) else None
 
 
-def column_field(selection: Selection, column: int, is_x: bool = False) -> Field:
+def column_field(selection: Selection, column: int) -> Field:
     """A column, over the rows that are data."""
     table, rows = selection.table, np.flatnonzero(selection.rows)
     name, texts = table.column_name(column), table.texts(rows, column)
@@ -42,7 +44,7 @@ def column_field(selection: Selection, column: int, is_x: bool = False) -> Field
         f"the column {quote(name)}",
         lambda index: table.place(rows[index], column),
         table.style.decimal,
-        missing=missing_codes(selection.producers, name, texts, is_x),
+        missing=missing_codes(selection.producers, name, texts),
     )
 
 
@@ -106,8 +108,26 @@ def subject_fields(selection: Selection, is_row: bool) -> Iterator[Field]:
     if not is_row:
         named = np.flatnonzero(matches(table.header, names.SUBJECT))
         return (column_field(selection, column) for column in named.tolist())
-    known = (name for name in table.fields if names.is_like(name, names.SUBJECT))
-    return (characteristic_field(selection, name) for name in known)
+    return (field for field in _sample_rows(selection) if names.is_like(field.name, names.SUBJECT))
+
+
+def sample_ids(selection: Selection, headers: np.ndarray) -> np.ndarray:
+    """The headers, or where they only name groups, a row that tells the samples apart."""
+    if len(set(headers)) < len(headers):
+        for field in _sample_rows(selection):
+            is_id = re.search(r"(?i)(\b|_)(id|identifier|name)$", field.name)
+            if is_id and len(set(field.values) - {""}) == len(headers):
+                return field.values
+    return headers
+
+
+def _sample_rows(selection: Selection) -> Iterator[Field]:
+    """GEO's characteristics, and the rows near the top that are not variables."""
+    table = selection.table
+    yield from (characteristic_field(selection, name) for name in table.fields)
+    for row in np.flatnonzero(~selection.rows[:_TOP_ROWS]).tolist():
+        if (labelled := table.label_columns[table.texts(row, table.label_columns) != ""]).size:
+            yield row_field(selection, row, labelled[0])
 
 
 def as_annotation(texts: np.ndarray) -> np.ndarray:

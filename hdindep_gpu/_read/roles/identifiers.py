@@ -42,6 +42,8 @@ def set_ids_aside(
         id_column = usual[0] if usual else best_id_column(selection, candidates, is_id)
     if id_column is not None:
         selection.drop_columns(np.array([id_column]), None)
+    for name in selection.names_to_keep if in_rows else []:
+        selection.drop_columns(table.find_columns(name), None)
     selection.drop_columns(np.flatnonzero(is_text & selection.text_columns()), "of text")
     selection.drop_columns(np.flatnonzero(is_id), "of ids or row numbers (--include keeps one)")
     selection.drop_columns(np.flatnonzero(is_text), "of annotation")

@@ -44,7 +44,9 @@ def to_dataset(matrix: Matrix, options: ReadOptions, name: str) -> Dataset:
     keys, join = list(matrix.fields), whole and whole.at(kept)
     if whole is not None and join is not None:
         left_out = np.empty(0) if labels is None else labels[keep & ~whole.matched]
-        raw, notes = join.x(options), join.notes(left_out, whole) + notes
+        notes = join.notes(left_out, whole) + notes
+    if join is not None and (in_sheet := join.x(options)) is not None:
+        raw = in_sheet
     elif options.x is not None:
         raw = field(_key(matrix.fields, options.x, name))
     elif options.x_order:
@@ -173,7 +175,8 @@ def _observation_axis(matrix: Matrix, options: ReadOptions, name: str) -> tuple[
         return axes[0], None
 
     is_plink = all(part in matrix.fields for part in PLINK.id_parts)
-    readings = read_sheet(options, is_plink)
+    has_x = len(names.find(names.as_texts(list(matrix.fields)), options.x or "")) > 0
+    readings = read_sheet(options, is_plink, has_x)
     offers = [(a, labels) for a in axes if (labels := _labels(matrix, a, options)) is not None]
     if offers:
         shown = " or ".join(listing(labels[:3]) for _, labels in offers)
@@ -183,7 +186,8 @@ def _observation_axis(matrix: Matrix, options: ReadOptions, name: str) -> tuple[
         join = find_join(readings, [names.as_texts(texts) for _, texts in offers], shown, options)
         return offers[join.candidate][0], join
     sizes = [matrix.values.shape[axis] for axis in axes]
-    sheet = next((sheet for sheet in readings if sheet.height in sizes), readings[0])
+    # Only ids can show that a header is really a sample.
+    sheet = next((s for s in readings if s.height in sizes and any(s.header)), readings[0])
     fitting = [axis for axis in axes if matrix.values.shape[axis] == sheet.height]
     if len(fitting) > 1:
         raise ValueError(f"{name} is square: add --variables rows or --variables columns.")

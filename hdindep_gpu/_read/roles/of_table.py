@@ -43,22 +43,22 @@ def to_dataset(table: Table, options: ReadOptions, path: str) -> Dataset:
     id_column, left_out = _narrow_to_data(selection, way)
     rows, columns = np.flatnonzero(selection.rows), np.flatnonzero(selection.columns)
     row_names, column_names = selection.row_names(rows, id_column), table.column_names(columns)
-    labels, samples = (row_names, column_names) if way.in_rows else (column_names, row_names)
+    labels, samples = column_names, row_names
+    if way.in_rows:
+        labels, samples = row_names, fields.sample_ids(selection, column_names)
 
     join, join_notes = None, []
     if way.join is not None:
         join = way.join.at(columns if way.in_rows else rows)
-        raw, join_notes = join.x(options), join.notes(left_out, way.join)
-        samples = join.ids[join.rows]
-    else:
-        raw = _raw_x(selection, way, id_column)
+        join_notes, samples = join.notes(left_out, way.join), join.ids[join.rows]
+    raw = (join and join.x(options)) or _raw_x(selection, way, id_column)
     x, about_x = _interpret(raw, options)
 
     values = _select(table.numbers, rows, columns)
     if options.blank_as_zero:
         _fill_blanks(selection, values)
     y = values.T if way.in_rows else values
-    titles = samples
+    titles = column_names if way.in_rows else samples  # the names that may mark replicates
     if "title" in table.fields:
         titles = fields.characteristic_field(selection, "title").values
     subjects = join.fields() if join else fields.subject_fields(selection, way.in_rows)
@@ -107,9 +107,6 @@ def _narrow_to_data(selection: Selection, way: Orientation) -> tuple[int | None,
     id_column = set_ids_aside(
         selection, way.in_rows, None if is_above else way.label_column, joined
     )
-    if way.in_rows:
-        for name in names.split_lists(options.keep, table.has_label):
-            fields.set_aside(selection, name, is_row=False)
     drop_bookkeeping(selection, way.in_rows, id_column)
     drop_unwanted_samples(selection, way.in_rows, id_column, way.x_in_names)
     drop_annotation(selection, way.in_rows, id_column, joined)
@@ -148,8 +145,9 @@ def _set_named_aside(selection: Selection, way: Orientation) -> None:
         labels = table.cell_texts.texts if way.in_rows else table.header
         if not in_sheet(name) or pc.any(pc.equal(labels, name)).as_py():
             fields.set_aside(selection, name, way.in_rows)
-    if not way.in_rows:
-        for name in names.split_lists(selection.options.keep, table.has_label):
+    for name in selection.names_to_keep:
+        _kept(selection, name, way.in_rows)  # a slip is reported before its consequences are
+        if not way.in_rows:  # a column waits, since it may be the ids too
             fields.set_aside(selection, name, is_row=True)
 
 
@@ -191,24 +189,26 @@ def _design(
     return read_design(selection.options, find, known, x, samples)
 
 
+def _kept(selection: Selection, name: str, in_rows: bool) -> Field:
+    if (found := fields.find_field(selection, name, not in_rows)) is None:
+        known = fields.field_names(selection, not in_rows)
+        raise ValueError(
+            f"{selection.table.name} has no {'column' if in_rows else 'row'} {quote(name)} "
+            f"(--keep).{suggestion(name, known)} It has {listing(known)}."
+        )
+    return found
+
+
 def _annotations(selection: Selection, in_rows: bool) -> dict[str, np.ndarray]:
-    annotations = {}
-    for name in names.split_lists(selection.options.keep, selection.table.has_label):
-        if (found := fields.find_field(selection, name, not in_rows)) is None:
-            known = fields.field_names(selection, not in_rows)
-            raise ValueError(
-                f"{selection.table.name} has no {'column' if in_rows else 'row'} {quote(name)} "
-                f"(--keep).{suggestion(name, known)} It has {listing(known)}."
-            )
-        annotations[found.name] = fields.as_annotation(found.values)
-    return annotations
+    found = (_kept(selection, name, in_rows) for name in selection.names_to_keep)
+    return {field.name: fields.as_annotation(field.values) for field in found}
 
 
 def _raw_x(selection: Selection, way: Orientation, id_column: int | None) -> Field:
-    table, options = selection.table, selection.options
+    table = selection.table
     rows, columns = np.flatnonzero(selection.rows), np.flatnonzero(selection.columns)
     if way.x_column is not None:
-        raw = fields.column_field(selection, way.x_column, is_x=options.x_type is None)
+        raw = fields.column_field(selection, way.x_column)
         return raw.of_samples(None if id_column is None else table.texts(rows, id_column))
     if way.x_row is not None:
         return fields.row_field(selection, way.x_row, way.label_column or 0)

@@ -81,8 +81,14 @@ def _by_sheet(selection: Selection, direction: str | None) -> Orientation:
         shown.append(f"the rows {listing(selection.row_names(rows[:3], ids))}")
     is_plink = any(producer.name.startswith(PLINK.name) for producer in selection.producers)
     candidates = [names.as_texts(labels) for labels, _ in offers]
-    join = find_join(read_sheet(options, is_plink), candidates, " and ".join(shown), options)
-    return replace(offers[join.candidate][1], join=join)
+    x = options.x or ""
+    has_x = bool(x) and (table.has_label(x) or find_characteristic(table, x) is not None)
+    join = find_join(read_sheet(options, is_plink, has_x), candidates, " and ".join(shown), options)
+    way = offers[join.candidate][1]
+    if x and not len(join.sheet.find(x)):  # the sheet has only the design
+        named = _by_name(selection, x, "rows" if way.in_rows else "columns")
+        way = replace(named, label_column=named.label_column if way.in_rows else way.label_column)
+    return replace(way, join=join)
 
 
 def _by_name(selection: Selection, name: str, direction: str | None) -> Orientation:

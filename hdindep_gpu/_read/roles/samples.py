@@ -4,18 +4,19 @@ import re
 import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from functools import cache
 
 import numpy as np
 
 from ..._util.wording import count, listing, quote
 from ..grid import names
 from ..options import ReadOptions
-from .quantities import Quantity, find_quantities, pattern_for
+from ..producers import QUANTITY
+from .quantities import AreAlike, Quantity, find_quantities, pattern_for
 from .selection import Selection
 
 _EVERYTHING = (".", ".*")  # as --samples: pool whatever there is
-_MOST_HEADERS = 50_000  # past this the columns are cells or the like, with one quantity
+_MOST_HEADERS = 20_000  # past this the columns are cells or the like, with one quantity
 _SAMPLED_ROWS, _SAMPLED_COLUMNS = 2000, 50
 # A series often starts or ends with a sample that has no number.
 _LANDMARK = (
@@ -67,10 +68,12 @@ def choose_samples(selection: Selection, has_x: np.ndarray) -> None:
     columns = np.flatnonzero(selection.columns & ~selection.included)
     if pattern in _EVERYTHING or not table.has_header or not 1 < len(columns) < _MOST_HEADERS:
         return
-    if quantities := _quantities(selection, columns):
+    headers = dict(zip(columns.tolist(), table.header.take(columns).to_pylist(), strict=True))
+    are_alike = _comparer(selection)
+    if quantities := find_quantities(headers, are_alike):
         _keep_one(selection, columns, quantities)
     if pattern is None:
-        _drop_odd_ones(selection, ~has_x & ~selection.included)
+        _drop_odd_ones(selection, ~has_x & ~selection.included, are_alike)
 
 
 def likely_samples(selection: Selection) -> np.ndarray:
@@ -95,14 +98,6 @@ def like_samples(selection: Selection, columns: np.ndarray, samples: np.ndarray)
     return alike
 
 
-def _quantities(selection: Selection, columns: np.ndarray) -> list[Quantity]:
-    def are_alike(one: list[int], other: list[int]) -> bool:
-        return any(_is_like(selection, j, one, factor=30) for j in other[:_SAMPLED_COLUMNS])
-
-    headers = selection.table.header.take(columns).to_pylist()
-    return find_quantities(dict(zip(columns.tolist(), headers, strict=True)), are_alike)
-
-
 def _keep_one(selection: Selection, columns: np.ndarray, quantities: list[Quantity]) -> None:
     chosen = [quantity for quantity in quantities if not quantity.is_quality] or quantities
     if len(chosen) > 1:
@@ -124,25 +119,28 @@ def _keep_one(selection: Selection, columns: np.ndarray, quantities: list[Quanti
     selection.drop_columns(rest, "of annotation (--include keeps one)")
 
 
-def _drop_odd_ones(selection: Selection, doubtful: np.ndarray) -> None:
+def _drop_odd_ones(selection: Selection, doubtful: np.ndarray, are_alike: AreAlike) -> None:
     """Take out columns that are named unlike the rest, where the rest leave no doubt."""
     columns = np.flatnonzero(selection.columns)
     headers = selection.table.column_names(columns)
     regular = _in_families(headers)
+    odd, why = doubtful[columns] & ~regular, "named unlike the samples (--include keeps one)"
+    is_quantity = np.array([QUANTITY.search(header) is not None for header in headers], bool)
+    if 2 * is_quantity.sum() < len(columns):
+        selection.drop_columns(columns[odd & is_quantity], "of annotation (--include keeps one)")
+        odd &= ~is_quantity
     if regular.sum() < 3:
         return
-    odd = doubtful[columns] & ~regular
     odd[odd] = ~_resemble(headers[odd], headers[regular], strictly=False)
     odd[odd] = [not names.is_like(header, _LANDMARK) for header in headers[odd]]
     if not odd.any() or odd.sum() > 10 * _SAMPLED_COLUMNS:
         return
     samples = columns[regular].tolist()
-    alike = np.array([_is_like(selection, column, samples, factor=4) for column in columns[odd]])
+    alike = np.array([are_alike(column, samples, 4) for column in columns[odd]])
     # A few names among many numbered ones are annotation. Many could be stages or tissues.
     share = regular.sum() / (regular.sum() + alike.sum())
     among = (columns[odd] > samples[0]) & (columns[odd] < samples[-1])
     is_plain = (share >= 0.75 or (share > 0.5 and len(samples) > 5)) and (among & alike).sum() < 2
-    why = "named unlike the samples (--include keeps one)"
     selection.drop_columns(columns[odd][~alike | is_plain], why)
     if not is_plain and alike.any() and selection.options.x_order:
         selection.notes.append(
@@ -173,26 +171,25 @@ def _resemble(headers: np.ndarray, samples: np.ndarray, strictly: bool) -> np.nd
     return np.array([outline(h) in outlines or start(h) in starts for h in headers], bool)
 
 
-def _is_like(selection: Selection, column: int, others: list[int], factor: float) -> bool:
-    """Whether a column's numbers are of the size and kind of some of the others'."""
+def _comparer(selection: Selection) -> AreAlike:
+    """Tells whether a column's numbers are of the size and kind of some of the others'."""
     table, rows = selection.table, np.flatnonzero(selection.rows)
     rows = rows[:: 1 + len(rows) // _SAMPLED_ROWS]
 
-    def describe(j: int) -> tuple[float, bool]:
-        values = np.abs(table.numbers[rows, j])
+    @cache
+    def describe(column: int) -> tuple[float, bool] | None:
+        values = np.abs(table.numbers[rows, column])
         values = values[(values > 0) & np.isfinite(values)]
-        if len(values) < 3:
-            raise LookupError
-        return float(np.median(values)), bool((values == np.floor(values)).all())
+        return (np.median(values), (values % 1 == 0).all()) if len(values) > 2 else None
 
-    if 4 * selection.words[column] > selection.numbers[column]:
-        return False
-    known = []
-    for other in others[:: 1 + len(others) // _SAMPLED_COLUMNS]:
-        with suppress(LookupError):
-            known.append(describe(other))
-    try:
-        size, whole = describe(column)
-    except LookupError:
-        return True
-    return not known or any(w == whole and s / factor <= size <= s * factor for s, w in known)
+    def are_alike(column: int, others: list[int], factor: float) -> bool:
+        if 4 * selection.words[column] > selection.numbers[column]:
+            return False
+        known = list(filter(None, map(describe, others[:: 1 + len(others) // _SAMPLED_COLUMNS])))
+        if (own := describe(column)) is None or not known:
+            return True
+        return any(
+            own[1] == whole and 1 / factor <= own[0] / size <= factor for size, whole in known
+        )
+
+    return are_alike

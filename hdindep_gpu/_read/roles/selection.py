@@ -33,6 +33,7 @@ class Selection:
             raise ValueError(f"{table.name} is empty.")
         self.first = int(self.columns.argmax())
         self.producers = producers_of(table.header)
+        self.names_to_keep = names.split_lists(options.keep, table.has_label)
         self.included_rows, self.included = self._named(options.include, "--include")
 
     def _named(self, given: tuple[str, ...], flag: str) -> tuple[np.ndarray, np.ndarray]:

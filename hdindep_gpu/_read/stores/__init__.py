@@ -37,11 +37,6 @@ def open_store(path: str | Path, options: ReadOptions) -> Matrix | None:
     return open_biom_json(path)
 
 
-def load_store(path: str | Path, options: ReadOptions) -> tuple[Matrix, ReadOptions] | None:
-    matrix = open_store(path, options)
-    return matrix and (matrix, options)
-
-
 def _matrix_in(container: Container, key: str | None, layer: str | None) -> Matrix:
     key = (key or "").strip("/")
     container.node(key)  # a wrong key is the first thing to report

@@ -1,0 +1,87 @@
+"""The lines above a header that describe its columns."""
+
+from itertools import accumulate, takewhile
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..options import ReadOptions
+from ..producers import QUANTITY
+from . import names
+from .preview import Body, Line
+
+_MOST_LINES = 60
+
+
+def stepped_header(
+    lines: list[Line], body: Body, given: int | None
+) -> tuple[Line, Line, int] | None:
+    """The header, the first line, and the column of labels, where sample annotation is indented.
+
+    .     .     Batch  1   2
+    ID    Mass  Name   S1  S2
+    """
+    stack: list[Line] = []
+    for line in lines[:_MOST_LINES]:
+        if stack and given in (None, line.number) and _is_under_step(line, stack, body):
+            return line, stack[0], min(stack[0].filled)
+        step = min(line.filled, default=0)
+        if step <= body.corner or step not in line.words or line.width < body.extent:
+            stack = []
+        else:
+            stack = [*(above for above in stack if min(above.filled) == step), line]
+    return None
+
+
+def _is_under_step(header: Line, stack: list[Line], body: Body) -> bool:
+    step = min(stack[0].filled)
+    names_the_rest = header.words >= body.used & set(range(step)) and header.words & body.numeric
+    if not (names_the_rest and body.is_full(header)) or max(body.numeric) < step + 2:
+        return False
+    if len(stack) == 1 and step == body.corner + 1 and not body.heads_ids(header):
+        return False  # a blank corner, over a row of sample annotation
+    # Labels stand over annotation, and are followed by a value for each sample.
+    shapes = {names.shape(text) for text in header.texts[step + 1 :]}
+    return (
+        (step not in body.numeric or names.shape(header.text(step)) not in shapes)
+        and not any(line.texts[step] in line.texts[step + 1 :] for line in stack)
+        and any(line.filled >= {step + 1, step + 2} for line in stack)
+    )
+
+
+def without_preamble(lines: list[Line], body: Body, options: ReadOptions) -> list[Line]:
+    """Less the lines that start with # and describe the columns, if a header follows them."""
+    marked = list(takewhile(lambda line: line.texts[0].startswith("#"), lines))
+    if not 1 < len(marked) < len(lines) or not marked[0].is_comment:
+        return lines
+    below = lines[len(marked)]
+    is_header = below.mentions(options.x) or (
+        body.heads_ids(below) and not any(line.mentions(options.x) for line in marked)
+    )
+    return (
+        lines[len(marked) :] if is_header and body.is_full(below) and not below.numbers else lines
+    )
+
+
+def top_of_annotation(lines: list[Line], header: Line, options: ReadOptions) -> Line:
+    """The last line, or one shortly above it that X or the design is named in."""
+    for position in range(max(len(lines) - _MOST_LINES, 0), len(lines)):
+        line = lines[position]
+        label = line.texts[0].casefold()
+        is_wanted = any(
+            n.casefold() == label and not header.mentions(n) for n in options.field_names
+        )
+        if is_wanted and all(other.width == header.width for other in lines[position:]):
+            return line
+    return lines[-1]
+
+
+def with_quantities(texts: pa.Array, above: list[Line], header: Line) -> pa.Array:
+    """Where the samples recur under titles such as `Raw abundance`, those join their names."""
+    for line in above[-3:] if len(pc.unique(texts)) < len(texts) == header.extent else []:
+        if line.width == header.width and any(map(QUANTITY.search, line.texts)):
+            titles = list(accumulate(line.cells.texts().to_pylist(), lambda a, b: b or a))
+            if len({title for title in titles[1:] if QUANTITY.search(title)}) > 1:
+                pairs = zip(titles, texts.to_pylist(), strict=False)
+                return names.as_texts([f"{t} {n}" if QUANTITY.search(t) else n for t, n in pairs])
+    return texts
