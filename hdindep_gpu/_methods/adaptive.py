@@ -17,7 +17,7 @@ from .design_basis import design_basis
 from .settings import Settings
 
 _ALWAYS_ENOUGH = 40  # degrees of freedom, at which only the arrangements limit a p-value
-_ALMOST_ONE = -np.finfo(float).eps  # the log of a p-value whose normal score is still finite
+_ALMOST_ONE, _UNDERFLOW = np.nextafter(1, 0), 1e-300
 
 
 class Adaptive(Method):
@@ -34,18 +34,19 @@ class Adaptive(Method):
         variation, log_pvalues, look = summary.joined
         tested = variation > 0
         leading = _leading(log_pvalues, n_tested := int(np.count_nonzero(tested)))
-        statistics = _normal_scores(log_pvalues)
+        pvalues = np.exp(log_pvalues)
+        statistics = _normal_scores(log_pvalues, pvalues)
         active = n_tested - np.arange(leading.size)
-        decisions = holm(np.exp(log_pvalues[leading]), statistics[leading], active, alpha)
+        decisions = holm(pvalues[leading], statistics[leading], active, alpha)
 
         def variables() -> dict[str, np.ndarray]:
             adjusted, step = np.where(tested, 1.0, np.nan), np.zeros(tested.size, np.int32)
             adjusted[leading], step[leading] = decisions.adjusted, decisions.step
-            pvalues = np.exp(log_pvalues)
             return {"pvalues": pvalues, "pvalues_adjusted": adjusted, "step": step, "look": look}
 
         # Equation (1), pooled over the strata.
-        xi = np.where(tested, 1 - 3 * variation / np.sum(plan.basis.sizes**2 - 1), np.nan)
+        xi = 1 - 3 * variation / np.sum(plan.basis.sizes**2 - 1)
+        xi[~tested] = np.nan
         return Verdict(float(statistics[leading[0]]), decisions, xi, variables, statistics)
 
     def highest_statistic(self, plan: Plan) -> float:
@@ -58,7 +59,7 @@ class Adaptive(Method):
             perfect[:, basis.order] = _noiseless(basis)
             found = Smoother(plan, perfect.size).evidence(perfect, 0).log_pvalue
             bound = np.nanmin(found)
-        return float(_normal_scores(np.array([bound]))[0])
+        return float(_normal_scores(np.array([bound]), np.exp([bound]))[0])
 
 
 def _noiseless(basis: Basis) -> np.ndarray:
@@ -73,12 +74,19 @@ def _leading(log_pvalues: np.ndarray, n_tested: int) -> np.ndarray:
     if 2 * leading.size >= n_tested - 2:
         (leading,) = np.nonzero(~np.isnan(log_pvalues))
     else:  # the next one stands for the rest
-        rest = np.where(log_pvalues >= math.log(2 / n_tested), log_pvalues, np.inf)
+        rest = np.fmin(log_pvalues, 1)  # the untested go last
+        rest[leading] = 1
         leading = np.append(leading, np.argmin(rest))
     return leading[np.argsort(log_pvalues[leading])]
 
 
-def _normal_scores(log_pvalues: np.ndarray) -> np.ndarray:
+def _normal_scores(log_pvalues: np.ndarray, pvalues: np.ndarray) -> np.ndarray:
+    """Φ⁻¹(1 − p), kept finite. Many p-values are 1, and only those that underflow need logs."""
     from scipy import special
 
-    return -special.ndtri_exp(np.minimum(log_pvalues, _ALMOST_ONE))
+    scores = pvalues * -special.ndtri(_ALMOST_ONE)  # right for 1 and for NaN
+    (under_one,) = np.nonzero(pvalues < 1)
+    scores[under_one] = -special.ndtri(pvalues[under_one])
+    (tiny,) = np.nonzero(pvalues < _UNDERFLOW)
+    scores[tiny] = -special.ndtri_exp(log_pvalues[tiny])
+    return scores

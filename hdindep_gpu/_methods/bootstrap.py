@@ -40,7 +40,7 @@ class _BootstrapMethod(XiMethod):
             shape = (int(settings.n_resamples), m)
             multipliers = settings.stream(MULTIPLIERS).standard_normal(shape, np.float32)
         else:
-            multipliers = _checked_multipliers(settings.multipliers, m)
+            multipliers = _checked_multipliers(settings.multipliers, m, ranks.n)
         _check_enough_draws(len(multipliers), settings.alpha)
         return replace(ranks, bootstrap=Bootstrap(q, multipliers, self.studentise))
 
@@ -150,7 +150,7 @@ def _checked_block_count(n: int, q: int, method: XiMethod, alpha: float) -> int:
     )
 
 
-def _checked_multipliers(given: Array, m: int) -> np.ndarray:
+def _checked_multipliers(given: Array, m: int, n: int) -> np.ndarray:
     multipliers = to_host(given) if is_array_api_obj(given) else np.asarray(given)
     if multipliers.dtype.kind not in "fiu":
         raise TypeError(f"multipliers must be real numbers, not {multipliers.dtype}.")
@@ -161,6 +161,9 @@ def _checked_multipliers(given: Array, m: int) -> np.ndarray:
         )
     if not np.isfinite(multipliers).all():
         raise ValueError("multipliers must be finite, but they hold NaN or infinity.")
+    # A draw sums fewer than n terms W, each under 3 in size.
+    if float(np.abs(multipliers).max(initial=0)) * 3 * n > float(np.finfo(np.float32).max):
+        raise ValueError("multipliers are so large that their sums overflow. Scale them down.")
     return np.array(multipliers, np.float32, order="C")
 
 

@@ -55,6 +55,7 @@ BAD_OPTIONS = [
     ({"nan_policy": "propagate"}, r"one of 'raise', 'omit', 'impute'"),
     ({"multipliers": np.ones((99, 3))}, r"shape \(B, 14\)"),
     ({"multipliers": np.full((99, 14), np.nan)}, r"finite"),
+    ({"multipliers": np.full((99, 14), 1e300)}, r"overflow"),
     ({"axis": 2}, r"axis must be 0 or 1"),
     ({"rng": -1}, r"must not be negative"),
     ({"rng": "seed"}, r"None, an integer or a Generator"),

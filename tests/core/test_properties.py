@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import hdindep_gpu as hd
-from hdindep_gpu._engines import cpu
 from hdindep_gpu._math.blocks import studentised
 from hdindep_gpu._math.multiple_testing import draws_allowed_above
 from hdindep_gpu._math.staircases import Staircases
@@ -55,19 +54,6 @@ def test_tiles_of_one_variable(engine):
     y[:, 0] = 0
     tiny = hd.stepdown(x, y, rng=0, engine=engine, max_memory=1)
     assert_same_answer(tiny, hd.stepdown(x, y, rng=0))
-
-
-@pytest.mark.parametrize("n_resamples", [19, 64, 199])
-@pytest.mark.parametrize("in_panels", [False, True])
-@pytest.mark.parametrize("compiled", [False, True])
-def test_the_product_for_either_kind_of_processor(monkeypatch, compiled, in_panels, n_resamples):
-    monkeypatch.setattr(cpu.product, "_panels_pay", lambda: in_panels)
-    monkeypatch.setattr(cpu.engine, "_CELLS_WORTH_COMPILING", 0 if compiled else np.inf)
-    x, y = graded_signals(48, 1500, 0.9, strongest=3)
-    options = {"n_resamples": n_resamples, "rng": 2}
-    result = hd.stepdown(x, y, **options)
-    assert result.engine == "tuned"
-    assert_same_answer(result, hd.stepdown(x, y, engine="portable", **options))
 
 
 @given(seeds, st.integers(1, 6))

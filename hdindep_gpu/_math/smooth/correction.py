@@ -72,7 +72,8 @@ def describe(
     e = scores - fitted(scores, basis.edges, covariates)
     spread = xp.sqrt(xp.vecdot(e, e))
     e, c = e * scale / spread[:, None], (z @ directions.T) * (scale / math.sqrt(basis.n))
-    variance = xp.clip(fitted(e**2, basis.edges, covariates), min=0.0)
+    variance = fitted(e**2, basis.edges, covariates)
+    variance *= xp.astype(variance > 0, xp.float64)
     excess = xp.clip(((c**2 * variance) @ weights) / (variance @ weights), min=1.0)
     return length / (spread * xp.sqrt(excess)), Sample(e, weights), Sample(c, weights)
 

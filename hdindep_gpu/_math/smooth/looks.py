@@ -8,6 +8,8 @@ import numpy as np
 from array_api_compat import array_namespace
 
 from ..._util.arrays import Array, to_device_of, to_host
+from ..coefficient import null_variance
+from ..levels import Levels
 from .basis import Basis
 from .scores import Projected
 from .tails import log_tails
@@ -49,8 +51,8 @@ def weigh(projected: Projected, tails: Array, basis: Basis, correct: Correct) ->
     """Steps 5 to 7, given the `look_tails`."""
     xp = array_namespace(tails)
     variation, sizes = to_host(projected.variation), np.array(basis.looks, np.int16)
-    best = to_host(xp.min(tails, axis=0)).astype(np.float64)
-    look = sizes[to_host(xp.argmin(tails, axis=0))]
+    least = xp.min(tails, axis=0)
+    best, look = to_host(least).astype(np.float64), sizes.take(to_host(_first_at(least, tails)))
 
     doubtful = (best < correct_below(basis)) & (variation > 0)
     if not basis.adjusted and basis.log_arrangements > _FEW_ARRANGEMENTS:
@@ -65,7 +67,8 @@ def weigh(projected: Projected, tails: Array, basis: Basis, correct: Correct) ->
     if has_xi_look(basis):
         _add_xi_look(variation, basis.n, best, look)
     np.minimum(best, 0, out=best)
-    best[variation < 0], look[variation < 0] = np.nan, NO_LOOK
+    (untested,) = np.nonzero(variation < 0)
+    best[untested], look[untested] = np.nan, NO_LOOK
     return Evidence(variation, best, look)
 
 
@@ -87,6 +90,13 @@ def least_log_tail(basis: Basis) -> float:
     return math.log(2) - basis.log_arrangements
 
 
+def _first_at(least: Array, tails: Array) -> Array:
+    """As `argmin` over the looks, which is ten times as slow along so short an axis."""
+    xp, last = array_namespace(tails), tails.shape[0] - 1
+    from_last = to_device_of(tails, np.arange(last, -1, -1, np.int8))[:, None]
+    return last - xp.max(xp.astype(tails == least, xp.int8) * from_last, axis=0)
+
+
 def _correct_the_best(tails: np.ndarray, rows: np.ndarray, basis: Basis, correct: Correct) -> None:
     """Step 5 only raises a p-value, so a look needs it only while it is the variable's best."""
     sizes, waiting = np.array(basis.looks), tails < correct_below(basis)
@@ -105,12 +115,16 @@ def _add_xi_look(variation: np.ndarray, n: int, best: np.ndarray, look: np.ndarr
     """Step 6: the mean S varies less than S itself, so the law without ties is conservative."""
     from scipy import special
 
-    from ..coefficient import null_variance, xi_from_variation
     from ..null import null_of
 
     # Under half a standard deviation, ξ's p-value is over its weight.
-    promising = xi_from_variation(variation, n) > math.sqrt(null_variance(n) / n) / 2
-    (rows,) = np.nonzero(promising & (variation > 0))
-    tail = special.log_ndtr(-null_of(n).score(variation[rows])) - math.log(XI_WEIGHT)
-    wins = tail < best[rows]
+    weakest = (1 - math.sqrt(null_variance(n) / n) / 2) * (n * n - 1) / 3
+    (rows,) = np.nonzero((variation <= int(weakest)) & (variation > 0))
+    if rows.size == 0:
+        return
+    levels = Levels(variation[rows])
+    tail = levels.spread(
+        special.log_ndtr(-null_of(n).score(levels.variation)) - math.log(XI_WEIGHT)
+    )
+    (wins,) = np.nonzero(tail < best[rows])
     best[rows[wins]], look[rows[wins]] = tail[wins], XI_LOOK
