@@ -35,7 +35,7 @@ MULTIPLIERS = {
     "signs": lambda rng, shape: rng.choice([-1, 1], shape),
     "positive": lambda rng, shape: rng.uniform(0.99, 1, shape),
     "huge": lambda rng, shape: rng.standard_normal(shape) * 1e33,
-    "subnormal": lambda rng, shape: rng.standard_normal(shape) * 1e-43,
+    "subnormal": lambda rng, shape: rng.standard_normal(shape) * 3e-45,
     "every size": lambda rng, shape: rng.standard_normal(shape) * 10 ** rng.uniform(-40, 30, shape),
     "mostly zero": lambda rng, shape: rng.standard_normal(shape) * (rng.random(shape) < 0.03),
 }
@@ -119,6 +119,14 @@ def test_the_bound_holds_where_all_the_rounding_errs_one_way(sizes):
         multipliers = np.outer(rng.choice([-1, 1], 12), np.ones(m))
         multipliers[:, 0] *= rng.uniform(1, 3, 12)
         assert_the_least_rise_passes(sums.astype(np.float32), multipliers.astype(np.float32), 2)
+
+
+@needs_vectors
+@pytest.mark.parametrize("m", [100, 640, 1024])
+def test_the_bound_holds_where_bytes_lose_nothing(m):
+    """No margin is then left to hide what is lost when segments are added up."""
+    sparse = (np.arange(m) % 64 == 0).astype(np.float32)
+    assert_the_least_rise_passes(np.array([sparse, -sparse]), np.array([sparse, -sparse]), 0)
 
 
 @needs_vectors

@@ -133,7 +133,7 @@ def round_chunk(
         for r in range(count):
             square, peak = max(square, squares[r]), max(peak, peaks[r])
             squares[r] = 0
-    scale = float32(1 / max(max(peak / _MOST, math.sqrt(square) / longest), _SMALLEST_SIZE))
+    scale = float32(1 / max(float(peak / _MOST), math.sqrt(square) / longest, _SMALLEST_SIZE))
 
     for k in range(len(centred)):
         line, byte = k // DEPTH, k % DEPTH
@@ -147,7 +147,7 @@ def round_chunk(
     error = float32(0)
     for r in range(count):
         error = max(error, squares[r])
-    length = scale * math.sqrt(segments * square)
+    length = float64(scale) * math.sqrt(segments * square)
     return float64(scale), _SAFETY * length + _SPARE, _SAFETY * math.sqrt(error) + _SPARE
 
 

@@ -4,9 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from .processor import FEATURES, VECTOR_BYTES
 
@@ -38,6 +37,7 @@ PANEL = _VECTORS * INSTRUCTION.vector_bytes // DEPTH  # draws in a block
 OCTET = 8  # draws that are computed together in float32, and octets that are computed at once
 
 _INDEX = ir.IntType(64)
+intrinsic: Any = extending.intrinsic  # callers do not pass the first parameter
 
 
 @intrinsic
