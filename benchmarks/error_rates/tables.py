@@ -1,6 +1,9 @@
 """The runs as tables: pooled, cell by cell, and against the targets."""
 
+import csv
 from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
 
 import numpy as np
 
@@ -11,25 +14,26 @@ from .measure import LARGEST_DIRECT_P, METHODS, Cell
 Runs = dict[Cell, dict[str, np.ndarray]]  # each run's value, by "quantity method"
 
 _TITLES = {"size": "Size", "fwer": "Family-wise error rate", "power": "Power"}
+_COLUMNS = ("quantity", "variables", "n", "p", "runs", "method", "rate", "standard_error")
 _SMALLEST_CALIBRATED_N = 48
 _CALIBRATED_SIZES = (0.035, 0.06)
 _STANDARD_ERRORS = 3
 
 
 def print_tables(runs: Runs) -> None:
-    methods = [f"`{method}`" for method in METHODS]
-    print("### Pooled\n")
-    print_table(["Rate", "Variables", "Runs", *methods], _pooled_rows(runs))
-    for quantity, title in _TITLES.items():
-        print(f"\n### {title}\n")
-        rows = (
-            [cell.design, str(cell.n), f"{cell.p:,}", *_figures(runs, [cell], quantity)]
-            for cell in runs
-            if f"{quantity} holm" in runs[cell]
-        )
-        print_table(["Variables", "n", "p", "Runs", *methods], rows)
-    print("\n### Missed targets\n")
+    print_table(["Rate", "Variables", *(f"`{method}`" for method in METHODS)], _pooled_rows(runs))
+    print("\nMissed targets:")
     print("\n".join(missed_targets(runs)) or "None.")
+
+
+def write_cells(runs: Runs, path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(_COLUMNS)
+        for quantity, (cell, values), method in product(_TITLES, runs.items(), METHODS):
+            if (sample := values.get(f"{quantity} {method}")) is not None:
+                figures = f"{sample.mean():.3f}", f"{_standard_error(sample):.3f}"
+                writer.writerow([quantity, *cell[:3], sample.size, method, *figures])
 
 
 def missed_targets(runs: Runs) -> Iterator[str]:
@@ -52,15 +56,10 @@ def _pooled_rows(runs: Runs) -> Iterator[list[str]]:
     cells = [cell for cell in cells if not cell.file]
     for quantity, title in _TITLES.items():
         for design in dict.fromkeys(cell.design for cell in cells):
-            alike = [cell for cell in cells if cell.design == design]
-            yield [title, design, *_figures(runs, alike, quantity)]
-
-
-def _figures(runs: Runs, cells: list[Cell], quantity: str) -> list[str]:
-    """The number of runs, and each method's mean with its standard error in the last digits."""
-    samples = [np.hstack([runs[cell][f"{quantity} {m}"] for cell in cells]) for m in METHODS]
-    count = f"{samples[0].size:,}" + ("" if _is_direct(cells[0]) else "\\*")
-    return [count, *(f"{s.mean():.3f} ({1000 * _standard_error(s):.0f})" for s in samples)]
+            alike = [runs[cell] for cell in cells if cell.design == design]
+            samples = (np.hstack([one[f"{quantity} {m}"] for one in alike]) for m in METHODS)
+            yield [title, design, *(f"{sample.mean():.3f}" for sample in samples)]
+            title = ""
 
 
 def _standard_error(sample: np.ndarray) -> float:

@@ -1,5 +1,6 @@
 """Figures of rejection rates, laid out as the paper describes its own."""
 
+import math
 import string
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -21,7 +22,7 @@ _SYMBOLS = {"n": "n", "p": "p", "rho": "ρ", "tau": "τ", "gamma": "γ", "block_
 # The paper draws BMB0 in black and BMB1 in blue. Its competitors are dashed here.
 _METHOD_COLOURS = ("black", "#0072B2", "#D55E00", "#009E73", "#999999", "#AA00CC", "#8C510A")
 _RIVAL_COLOURS = ("#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933", "#332288")
-_STYLES = {
+STYLES = {
     test: (colour, marker + line)
     for tests, colours, markers, line in [
         (tuple(METHODS), _METHOD_COLOURS, "os^DvP<>", "-"),
@@ -41,6 +42,20 @@ def save_figure(figure: Any, path: Path) -> Path:
     with atomic_path(path) as draft:
         figure.savefig(draft, dpi=100)
     return path
+
+
+def scale_for_null(axes: Any, alpha: float, top: float) -> None:
+    """Keep rates near `alpha` apart, even beside those of a test that always rejects."""
+    knee = 2 * alpha
+    if top <= 2 * knee:
+        axes.set(ylabel="Rejection rate", ylim=(0, 1.05 * max(knee, top)))
+        return
+    axes.set_yscale("symlog", linthresh=knee, linscale=-1.8 * math.log10(knee))
+    ticks = [*(knee * k / 4 for k in range(5)), *(t for t in (0.01, 0.1, 0.3, 1) if t > 1.5 * knee)]
+    axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.minorticks_off()
+    axes.axhspan(knee, 1.2, color="0.95", zorder=0)
+    axes.set(ylabel=f"Rejection rate\n(log scale above {knee:g})", ylim=(-0.03 * knee, 1.2))
 
 
 def draw_rates(rows: Sequence[Row], along: str, stem: Path) -> list[Path]:
@@ -66,15 +81,16 @@ def _rates_figure(rows: Sequence[Row], along: str) -> Any:
         letter = "" if len(panels) == 1 else f"{string.ascii_uppercase[index % 26]}. "
         grid[index, 0].set_title(f"{letter}{title}\n", loc="left", fontsize=10, in_layout=False)
         grid[index, 0].title.set(text=" \n ", fontsize=10)  # makes room for that wide heading
-        grid[index, 0].set_ylabel("Rejection rate")
-        is_null = all(row["rho"] == 0 for row in panel)
-        top = max(0.1, *(row["rejection_rate"] + 2 * row["mc_error"] for row in panel))
-        grid[index, 0].set_ylim((0, 1.05 * top) if is_null else (-0.03, 1.03))
+        if all(row["rho"] == 0 for row in panel):
+            top = max(row["rejection_rate"] + 2 * row["mc_error"] for row in panel)
+            scale_for_null(grid[index, 0], panel[0]["alpha"], top)
+        else:
+            grid[index, 0].set(ylabel="Rejection rate", ylim=(-0.03, 1.03))
     for axes in grid[-1]:
         axes.set_xlabel(_SYMBOLS[along])
 
     lines = {line.get_label(): line for axes in grid.flat for line in axes.lines}
-    handles = [lines[test] for test in _STYLES if test in lines]
+    handles = [lines[test] for test in STYLES if test in lines]
     figure.legend(handles=handles, loc="outside lower center", ncols=5, frameon=False, fontsize=9)
     first = rows[0]
     figure.suptitle(
@@ -88,7 +104,7 @@ def _rates_figure(rows: Sequence[Row], along: str) -> Any:
 def _draw_curves(axes: Any, rows: Sequence[Row], along: str) -> None:
     curves = _grouped(rows, lambda row: row["test"])
     for test, curve in curves.items():
-        colour, style = _STYLES[test]
+        colour, style = STYLES[test]
         if curve[0][along] is None:  # a test without blocks, in a figure along q
             axes.axhline(curve[0]["rejection_rate"], color=colour, linewidth=1, label=test)
             continue

@@ -49,6 +49,15 @@ def test_experiment_3(tmp_path):
     assert (tmp_path / "experiment-3.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize("alpha", [0.01, 0.05])
+def test_rates_near_alpha_stay_apart_beside_a_rate_of_one(alpha):
+    axes = _figures.new_figure(4, 3).subplots()
+    _figures.scale_for_null(axes, alpha, top=1)
+    points = [[0, rate] for rate in (alpha, 1.5 * alpha, 1)]
+    level, lax, certain = (axes.transData - axes.transAxes).transform(points)[:, 1]
+    assert level + 0.1 < lax < certain < 1
+
+
 def test_experiment_1_has_the_null_and_six_models(tmp_path, figures):
     assert simulate("--experiment 1 --quick --n 120 --p 3 --tau 0.5 --runs 1", tmp_path) == 0
     titles = [axes.get_title("left").strip() for axes in figures["experiment-1.png"].axes]
