@@ -1,18 +1,23 @@
-"""A whole warm `stepdown` with B = 999, beside the floor and SciPy's ξ.
+"""The time of a whole warm `stepdown`, beside the floor, other tools and an older checkout.
 
-The floor is what no engine of this kind can avoid: `np.sort` of float32 tiles of 512 variables,
-plus a float32 (512 × m)(m × B) product for each tile, on all cores with one BLAS thread each.
+The floor is the plain way to do the two largest steps: `np.sort` of float32 tiles of 512
+variables, plus a float32 (512 × m)(m × B) product for each tile, on all cores.
 """
 
 import argparse
-import multiprocessing
-import resource
+import os
+import shutil
+import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.stats import chatterjeexi
 from threadpoolctl import threadpool_limits
 
@@ -22,10 +27,25 @@ from hdindep_gpu._util.machine import available_cores
 
 from .timing import hardware, print_table, side_by_side
 
-B = 999
 FLOOR_TILE = 512
-Row = tuple[str, str, str, str, str, str]
+LIMMA = """
+size <- as.integer(commandArgs(TRUE))
+y <- matrix(rnorm(size[1] * size[2]), ncol = size[1])
+design <- cbind(1, runif(size[1]))
+test <- function() p.adjust(limma::eBayes(limma::lmFit(y, design))$p.value[, 2], "holm")
+cat(min(replicate(size[3], system.time(test())[["elapsed"]])))
+"""
+Row = tuple[str, ...]
 rng = np.random.default_rng(0)
+
+
+class Options(NamedTuple):
+    scale: float
+    repeats: int
+    checkouts: tuple[Path, ...]  # this one, and perhaps an older one
+
+    def scaled(self, p: int) -> int:
+        return max(1, int(p * self.scale))
 
 
 def contiguous(n: int, p: int) -> np.ndarray:
@@ -33,16 +53,19 @@ def contiguous(n: int, p: int) -> np.ndarray:
     return rng.standard_normal((p, n), np.float32).T
 
 
-def stepdown(y: np.ndarray, **options: object) -> Callable[[], object]:
-    x = np.random.default_rng(1).uniform(-1, 1, len(y))
-    return partial(hd.stepdown, x, y, rng=0, **{"engine": "tuned"} | options)  # type: ignore[arg-type]
+def predictor(n: int) -> np.ndarray:
+    return np.random.default_rng(1).uniform(-1, 1, n)
 
 
-def floor(y: np.ndarray) -> tuple[Callable[[], object], Callable[[], object]]:
+def stepdown(y: np.ndarray, **options: Any) -> Callable[[], object]:
+    return partial(hd.stepdown, predictor(len(y)), y, rng=0, engine="tuned", **options)
+
+
+def floor(y: np.ndarray, n_resamples: int = 999) -> tuple[Callable[[], object], ...]:
     """The sort alone and the product alone, for a matrix from `contiguous`."""
     n, p = y.shape
     m = block_count(n, hd.optimal_block_size(n))
-    sums, multipliers = contiguous(m, FLOOR_TILE).T, contiguous(B, m).T
+    sums, multipliers = contiguous(m, FLOOR_TILE).T, contiguous(n_resamples, m).T
     cores = available_cores()
 
     def sort(worker: int) -> None:
@@ -50,7 +73,7 @@ def floor(y: np.ndarray) -> tuple[Callable[[], object], Callable[[], object]]:
             np.sort(y.T[start : start + FLOOR_TILE])
 
     def product(worker: int) -> None:
-        out = np.empty((FLOOR_TILE, B), np.float32)
+        out = np.empty((FLOOR_TILE, n_resamples), np.float32)
         for _ in range(worker * FLOOR_TILE, p, cores * FLOOR_TILE):
             np.matmul(sums, multipliers, out=out)
 
@@ -61,122 +84,157 @@ def floor(y: np.ndarray) -> tuple[Callable[[], object], Callable[[], object]]:
     return partial(on_all_cores, sort), partial(on_all_cores, product)
 
 
-def row(case: str, time: float, other: str, other_time: float, most: float) -> Row:
-    ratio = time / other_time
-    verdict = "met" if ratio <= most else "missed"
-    against = f"{other} {other_time:.3g}"
-    if most < 1 and other == "SciPy":
-        return (
-            case,
-            f"{time:.3g}",
-            against,
-            f"{1 / ratio:.1f} × as fast",
-            f"≥ {1 / most:g}",
-            verdict,
-        )
-    return case, f"{time:.3g}", against, f"{ratio:.2f} ×", f"≤ {most:g}", verdict
+def beside_the_floor(n: int, p: int, n_resamples: int, options: Options) -> Row:
+    y = contiguous(n, options.scaled(p))
+    calls = stepdown(y, n_resamples=n_resamples), *floor(y, n_resamples)
+    ours, sort, product = side_by_side(*calls, repeats=options.repeats)
+    draws = "" if n_resamples == 999 else f", B = {n_resamples:,}"
+    return f"{n:,} × {y.shape[1]:,}{draws}", f"{ours:.2f}", f"{ours / (sort + product):.2f}"
 
 
-def shapes(scale: float) -> Iterator[Row]:
-    for n, p, most in (500, 1_000_000, 1.5), (48, 2_000_000, 1.7), (5_000, 20_000, 1.7):
-        y = contiguous(n, int(p * scale))
-        ours, sort, product = side_by_side(stepdown(y), *floor(y))
-        yield row(f"{n:,} × {y.shape[1]:,}, float32", ours, "floor", sort + product, most)
+def shapes(options: Options) -> Iterator[Row]:
+    for n, p in (500, 1_000_000), (48, 2_000_000), (5_000, 20_000):
+        yield beside_the_floor(n, p, 999, options)
 
 
-def inputs(scale: float) -> Iterator[Row]:
-    n, p = 500, int(200_000 * scale)
-    sort_and_product = floor(contiguous(n, p))
+def draws(options: Options) -> Iterator[Row]:
+    for n, p in (500, 200_000), (48, 1_000_000):
+        yield beside_the_floor(n, p, 9_999, options)
+
+
+def inputs(options: Options) -> Iterator[Row]:
+    n, p = size = 500, options.scaled(200_000)
     kinds = {
-        "float64": lambda: rng.standard_normal((n, p)),
-        "Poisson(1) counts as float64": lambda: rng.poisson(1, (n, p)).astype(float),
-        "Poisson(1) counts as int64": lambda: rng.poisson(1, (n, p)),
-        "int8 genotypes": lambda: rng.binomial(2, 0.3, (n, p)).astype(np.int8),
+        "float64": rng.standard_normal(size),
+        "Poisson(1) counts as int64": rng.poisson(1, size),
+        "int8 genotypes": rng.binomial(2, 0.3, size).astype(np.int8),
     }
-    for kind, make in kinds.items():
-        ours, sort, product = side_by_side(stepdown(make()), *sort_and_product)
-        yield row(f"{n} × {p:,}, C order, {kind}", ours, "floor", sort + product, 2.2)
+    calls = *map(stepdown, kinds.values()), *floor(contiguous(n, p))
+    *times, sort, product = side_by_side(*calls, repeats=options.repeats)
+    for kind, ours in zip(kinds, times, strict=True):
+        yield f"{n} × {p:,}, C order, {kind}", f"{ours:.2f}", f"{ours / (sort + product):.2f}"
 
 
-def signals(scale: float) -> Iterator[Row]:
-    n, p = 500, int(200_000 * scale)
-    null = rng.standard_normal((n, p))
-    x = stepdown(null).args[0]  # type: ignore[attr-defined]
-    dependent = null + np.cos(8 * x)[:, None] * rng.uniform(0.5, 3, p)
-    ascending = np.ascontiguousarray(dependent[:, np.argsort(hd.xi(x, dependent, rng=0))])
-    cases = {
-        "every variable dependent": dependent,
-        "and sorted by ascending ξ": ascending,
-        "and sorted by descending ξ": np.ascontiguousarray(ascending[:, ::-1]),
-    }
-    base, *times = side_by_side(stepdown(null), *map(stepdown, cases.values()))
-    for case, time in zip(cases, times, strict=True):
-        yield row(f"{n} × {p:,}, C order, float64, {case}", time, "null", base, 1.2)
+def variants(options: Options) -> Iterator[Row]:
+    for n, p in (48, options.scaled(2_000_000)), (500, options.scaled(200_000)):
+        null, x = contiguous(n, p), predictor(n)
+        signal = np.outer(rng.uniform(0.5, 3, p), np.cos(8 * x)).astype(np.float32)
+        dependent = null + signal.T
+        ascending = dependent.T[np.argsort(hd.xi(x, dependent, rng=0))]
+        calls = (
+            stepdown(null),
+            stepdown(null, method="calibrated"),
+            stepdown(null, method="holm"),
+            *map(stepdown, (dependent, ascending.T, ascending[::-1].copy().T)),
+        )
+        plain, *times = side_by_side(*calls, repeats=options.repeats)
+        yield f"{n} × {p:,}", *(f"{time / plain:.2f}" for time in times)
 
 
-def against_scipy(scale: float) -> Iterator[Row]:
-    def scipy_xi(y: np.ndarray) -> Callable[[], object]:
-        x = rng.uniform(size=len(y))
-        return partial(chatterjeexi, x, y.T, axis=-1)
-
-    y = contiguous(500, int(100_000 * scale))
-    case = f"500 × {y.shape[1]:,}, float32"
-    calls = stepdown(y), stepdown(y, engine="portable"), scipy_xi(y)
-    tuned, portable, theirs = side_by_side(*calls, repeats=2)
-    yield row(case, tuned, "SciPy", theirs, 1 / 25)
-    yield row(f"{case}, portable engine", portable, "SciPy", theirs, 1 / 3)
-    y = contiguous(500, 500)
-    ours, theirs = side_by_side(stepdown(y), scipy_xi(y), repeats=20)
-    yield row("500 × 500, float32", ours, "SciPy", theirs, 1 / 5)
+def other_tools(options: Options) -> Iterator[Row]:
+    for n, p in (48, options.scaled(45_000)), (500, options.scaled(50_000)):
+        y = contiguous(n, p).astype(np.float64)
+        scipy = partial(chatterjeexi, predictor(n), y.T, axis=-1)
+        calls = stepdown(y), stepdown(y, method="adaptive"), scipy
+        times = [f"{time:.2g}" for time in side_by_side(*calls, repeats=options.repeats)]
+        yield f"{n} × {p:,}", *times, limma(n, p, options.repeats)
 
 
-def scaling_and_methods(scale: float) -> Iterator[Row]:
-    y = contiguous(500, int(1_000_000 * scale))
-    case, tenth = f"500 × {y.shape[1]:,}", y[:, : y.shape[1] // 10]
-    methods = (stepdown(y, method=method) for method in ("bmb1", "calibrated", "holm"))
-    small, bmb1, calibrated, holm = side_by_side(stepdown(tenth), *methods)
-    yield row(f"{case}, ten times the p", bmb1, "a tenth", small, 11)
-    yield row(f"{case}, `calibrated`", calibrated, "`bmb1`", bmb1, 1.15)
-    yield row(f"{case}, `holm`", holm, "`bmb1`", bmb1, 1)
+def limma(*arguments: int) -> str:
+    if shutil.which("Rscript") is None:
+        return "needs R"
+    command = ["Rscript", "-", *map(str, arguments)]
+    done = subprocess.run(command, input=LIMMA, capture_output=True, text=True, check=False)
+    return f"{float(done.stdout):.2g}" if done.returncode == 0 else "needs limma"
 
 
-def memory(scale: float) -> Iterator[Row]:
-    p = int(1_000_000 * scale)
-    # A child of the fork server starts with a clean peak; one of this process would inherit it.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as fresh:
-        peak = fresh.submit(_peak_megabytes_above_input, p).result()
-    case = f"500 × {p:,}, peak memory above the input, Numba included"
-    yield case, "", "", f"{peak:.0f} MB", "≤ 300", "met" if peak <= 300 else "missed"
+def in_new_process(checkout: Path, *arguments: object, **environment: str) -> list[float]:
+    """The figures that `new_process.py` prints, with the package from `checkout`."""
+    script = Path(__file__).with_name("new_process.py")
+    command = [sys.executable, "-P", str(script), *map(str, arguments)]
+    environment = os.environ | environment | {"PYTHONPATH": str(checkout)}
+    return list(map(float, subprocess.check_output(command, env=environment).split()))
 
 
-def _peak_megabytes_above_input(p: int) -> float:
-    call = stepdown(contiguous(500, p))
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    call()
-    unit = 1 if sys.platform == "darwin" else 1024
-    return (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) * unit / 1e6
+def with_ratio(case: str, figures: np.ndarray, form: str) -> Row:
+    return case, *map(form.format, figures), *(f"{figures[0] / old:.2f}" for old in figures[1:])
 
 
-GROUPS = {
-    group.__name__: group
-    for group in (shapes, inputs, signals, against_scipy, scaling_and_methods, memory)
+def sparse_counts(options: Options) -> Iterator[Row]:
+    n, p = 50_000, options.scaled(20_000)
+    genes = [rng.choice(n, n // 20, replace=False).astype(np.int32) for _ in range(p)]
+    counts = rng.geometric(0.4, p * (n // 20)).astype(np.float32)
+    starts = np.arange(p + 1, dtype=np.int32) * (n // 20)
+    y = sparse.csc_array((counts, np.sort(genes).ravel(), starts), shape=(n, p))
+    with tempfile.TemporaryDirectory() as folder:
+        for layout in "csr", "csc":
+            sparse.save_npz(path := Path(folder, "y.npz"), y.asformat(layout), compressed=False)
+            times = [
+                [in_new_process(checkout, "sparse", path)[0] for checkout in options.checkouts]
+                for _ in range(min(2, options.repeats))
+            ]
+            case = f"Sparse {n:,} × {p:,}, 5% filled, {layout.upper()}"
+            yield with_ratio(case, np.min(times, axis=0), "{:.1f} s")
+
+
+def start(options: Options) -> Iterator[Row]:
+    def waits(checkout: Path, n: int) -> list[float]:
+        with tempfile.TemporaryDirectory() as cache:
+            runs = [in_new_process(checkout, "start", n, NUMBA_CACHE_DIR=cache) for _ in range(3)]
+        return [runs[0][1], *np.min(runs[1:], axis=0)]
+
+    for n in 500, 5_000:
+        first, imports, later = np.transpose([waits(one, n) for one in options.checkouts])
+        yield with_ratio(f"Compiling on first use, n = {n:,}", first, "{:.1f} s")
+        yield with_ratio(f"Loading in a later process, n = {n:,}", later, "{:.2f} s")
+    yield with_ratio("`import hdindep_gpu`", imports, "{:.2f} s")
+
+
+def memory(options: Options) -> Iterator[Row]:
+    p = options.scaled(1_000_000)
+    for n, n_resamples in (48, 999), (500, 999), (48, 9_999):
+        peaks = [in_new_process(one, "memory", n, p, n_resamples)[0] for one in options.checkouts]
+        case = f"Peak memory above the input, {n} × {p:,}, B = {n_resamples:,}"
+        yield with_ratio(case, np.array(peaks) / 1e6, "{:.0f} MB")
+
+
+TABLES = {
+    ("n × p", "Seconds", "Against the floor"): (shapes, inputs, draws),
+    ("n × p", "`calibrated`", "`holm`", "All dependent", "By rising ξ", "By falling ξ"): (
+        variants,
+    ),
+    ("n × p", "`bmb1`", "`adaptive`", "SciPy", "limma"): (other_tools,),
+    ("Case", "This version", "The older one", "Ratio"): (sparse_counts, start, memory),
 }
 
 
 def main() -> None:
+    names = [group.__name__ for groups in TABLES.values() for group in groups]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--device", default="cpu", help="cpu, or a GPU such as cuda")
-    parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS))
-    parser.add_argument("--scale", type=float, default=1, help="a share of the usual p")
+    add = parser.add_argument
+    add("--device", default="cpu", help="cpu, or a GPU such as cuda")
+    add("--only", nargs="+", choices=names, default=names, help="the groups of rows to measure")
+    add("--scale", type=float, default=1, help="a share of the usual p")
+    add("--repeats", type=int, default=4, help="the best time counts")
+    add("--against", type=Path, metavar="CHECKOUT", help="a folder with an older hdindep_gpu")
     args = parser.parse_args()
     if args.device != "cpu":
         from . import gpu
 
-        gpu.report(args.device)
+        gpu.report(args.device, args.scale)
         return
-    print(f"{hardware()}\n")
-    rows = (row for name in args.only for row in GROUPS[name](args.scale))
-    print_table(("Case (n × p)", "Seconds", "Against", "Ratio", "Target", ""), rows)
+    checkouts = (Path(__file__).resolve().parents[1],)
+    if args.against:
+        if not (args.against / "hdindep_gpu").is_dir():
+            parser.error(f"{args.against} has no folder hdindep_gpu")
+        checkouts += (args.against.resolve(),)
+    options = Options(args.scale, args.repeats, checkouts)
+    print(hardware())
+    for header, groups in TABLES.items():
+        if chosen := [group for group in groups if group.__name__ in args.only]:
+            print()
+            alone = sparse_counts in groups and not args.against
+            print_table(header[:2] if alone else header, (r for g in chosen for r in g(options)))
 
 
 if __name__ == "__main__":
