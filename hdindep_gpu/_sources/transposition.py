@@ -132,6 +132,8 @@ def _fill_by_strips(
                 if indices[at] >= start:  # always, unless earlier bands were skipped
                     variable = uint64(indices[at] - start)
                     to = uint64(free[variable])
+                    _prefetch(band_data, to + uint64(64 // data.itemsize))
+                    _prefetch(band_observations, to + uint64(16))
                     band_data[to], band_observations[to] = data[at], row
                     free[variable] = to + uint64(1)
                 at += uint64(1)
