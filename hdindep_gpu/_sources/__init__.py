@@ -24,12 +24,16 @@ _NOT_MATRICES = {
     ("numpy.lib.npyio", "NpzFile"): "an .npz archive. Pass the array in it: y['name'].",
     ("polars", "LazyFrame"): "a Polars LazyFrame. Pass y.collect().",
     ("pyarrow", "RecordBatchReader"): "a stream of Arrow batches. Pass y.read_all().",
+    ("pyarrow.dataset", "Dataset"): "an Arrow dataset. Pass y.to_table().",
     ("jax.experimental.sparse", "JAXSparse"): "a sparse array of JAX. Pass a SciPy matrix.",
     ("xarray", "Dataset"): "an xarray Dataset. Pass one of its arrays, or y.to_dataarray().T.",
     ("h5py", "Group"): "an HDF5 file or group. Pass the dataset in it: y['name'].",
     ("zarr", "Group"): "a Zarr group. Pass the array in it: y['name'].",
     ("anndata", "Raw"): "the raw part of AnnData. Pass the AnnData, with layer='raw'.",
     ("dask.dataframe", "DataFrame"): "a Dask frame. Pass y.to_dask_array(lengths=True).",
+    ("nibabel.spatialimages", "SpatialImage"): "an image. Open its file with hd.read.",
+    ("biom", "Table"): "a BIOM table. Pass y.matrix_data.T, or open its file with hd.read.",
+    ("hdindep_gpu", "Dataset"): "all that hd.read returned. Pass its y.",
 }
 
 
@@ -81,4 +85,10 @@ def _unlabelled_source(y: Any, axis: int) -> Source:
         return DaskSource(y, axis)
     if is_array_api_obj(y) and not is_numpy_array(y):
         return DeviceArraySource(y, axis)
-    return HostArraySource(as_numpy(y, "y"), axis)
+    values = as_numpy(y, "y")
+    if values.ndim == 0 and values.dtype == object and y is not None:
+        raise TypeError(
+            f"y is of the type {type(y).__name__}, which is no array. Pass an array, a frame or a "
+            "SciPy matrix of observations × variables."
+        )
+    return HostArraySource(values, axis)

@@ -33,6 +33,8 @@ class DeviceArraySource(Source):
         super().__init__(array.shape, axis)
         if "complex" in str(array.dtype):
             raise complex_error("y")
+        if getattr(array, "is_quantized", False):
+            raise TypeError("y is a quantized tensor. Pass y.dequantize().")
         self._array = self.results_like = array.detach() if is_torch_array(array) else array
         # JAX on a CPU shares its memory with NumPy, and would compile each step of each tile.
         self._to_host = not has_64_bits(array) or (is_jax_array(array) and _jax_on_cpu(array))

@@ -1,11 +1,11 @@
 """Arrow's tables and arrays: as `y`, and as the columns of X and of a design."""
 
-import sys
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
+from .base import is_instance
 from .frames import UNNAMED_INDEX, FrameSource, may_be_rounded
 from .values import Categories, check_dtype
 
@@ -51,13 +51,11 @@ class ArrowSource(FrameSource):
 
 
 def is_table(value: Any) -> bool:
-    arrow = sys.modules.get("pyarrow")
-    return arrow is not None and isinstance(value, arrow.Table | arrow.RecordBatch)
+    return is_instance(value, "pyarrow", "Table", "RecordBatch")
 
 
 def is_column(value: Any) -> bool:
-    arrow = sys.modules.get("pyarrow")
-    return arrow is not None and isinstance(value, arrow.Array | arrow.ChunkedArray)
+    return is_instance(value, "pyarrow", "Array", "ChunkedArray")
 
 
 def as_table(value: Any) -> Any:

@@ -1,6 +1,5 @@
 """What every source provides."""
 
-import difflib
 import numbers
 import sys
 from abc import ABC, abstractmethod
@@ -24,6 +23,7 @@ from .._util.arrays import (
     to_device_of,
     to_host,
 )
+from .._util.wording import listing, suggestion
 from .means import Means
 
 _READ_CELLS = 2**22  # the most in one read of scattered variables
@@ -70,6 +70,9 @@ class Source(ABC):
     @property
     def entries_per_variable(self) -> float:
         """On average, in what `read_as_stored` returns: n, unless that is sparse."""
+        return self.n
+
+    def __len__(self) -> int:
         return self.n
 
     def __repr__(self) -> str:
@@ -168,10 +171,9 @@ class Source(ABC):
                 f"{axis}. If it describes the observations, pass axis={other}."
             )
         known = [str(field) for field in self.fields]
-        close = "".join(f" Did you mean {c!r}?" for c in difflib.get_close_matches(name, known, 1))
         raise ValueError(
-            f"The observations of y (along axis {axis}) have no field {name!r}.{close} "
-            f"They have: {', '.join(map(repr, known[:30])) or 'none'}."
+            f"The observations of y (along axis {axis}) have no field {name!r}."
+            f"{suggestion(name, known)} They have: {listing(known, 30) or 'none'}."
         )
 
     def check_length(self, length: int, what: str) -> None:

@@ -26,6 +26,7 @@ from .bands import BandedSource, max_memory_for
 from .base import Source
 from .compressed import compressed_source
 from .distributed import BandTask, DistributedSource, Graph
+from .foreign import as_scipy, is_foreign_sparse
 from .means import Means
 from .stored import unreadable
 from .values import check_dtype, plain
@@ -41,6 +42,8 @@ class DaskSource(DistributedSource):
         super().__init__(array.shape, axis)
         check_dtype(array.dtype)
         self.collection = array[:, None] if array.ndim == 1 else array
+        if is_foreign_sparse(meta := meta_from_array(self.collection)):
+            self.collection = self.collection.map_blocks(as_scipy, meta=as_scipy(meta))
         self._fused = fused
 
     def load(self, start: int, stop: int) -> Source:

@@ -41,7 +41,8 @@ def anndata_source(adata: Any, axis: int, layer: str | None, as_source: AsSource
     if key != "X":
         source = as_source(holder.X if key == "raw/X" else adata.layers[layer], 0)
     elif adata.isbacked:
-        source = (adata.is_view and _rows_on_disk(adata, as_source)) or as_source(adata.X, 0)
+        rows = _rows_on_disk(adata, as_source) if adata.is_view else None
+        source = as_source(adata.X, 0) if rows is None else rows
     else:
         source = as_source(matrix, 0)
     source.names = holder.var_names.to_numpy(dtype=object, copy=True)

@@ -2,11 +2,9 @@
 
 from typing import Any
 
-from .._util.arrays import Array, csr_tile, current_device_of, dense, is_host_sparse, is_sparse
+from .._util.arrays import Array, csr_tile, current_device_of, dense, is_host_sparse
 from .base import Source
 from .values import check_dtype, plain
-
-__all__ = ["SparseSource", "is_sparse"]
 
 
 class SparseSource(Source):

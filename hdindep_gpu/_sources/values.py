@@ -1,6 +1,7 @@
 """Turning whatever NumPy can hold into plain numbers with the same order."""
 
 import numbers
+import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -79,7 +80,7 @@ def _check_numbers(values: np.ndarray, label: Callable[[int], str]) -> None:
             raise complex_error(f"Variable {label(row)} of y")
         kind = "the text" if isinstance(value, str | bytes) else f"the {type(value).__name__}"
         raise TypeError(
-            f"Variable {label(row)} of y holds {kind} {value!r}. "
+            f"Variable {label(row)} of y holds {kind} {reprlib.repr(value)}. "
             "Convert it to numbers, or leave it out."
         )
 

@@ -6,7 +6,14 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeAlias
 
 import numpy as np
-from array_api_compat import array_namespace, device, is_cupy_array, is_jax_array, is_torch_array
+from array_api_compat import (
+    array_namespace,
+    device,
+    is_cupy_array,
+    is_dask_array,
+    is_jax_array,
+    is_torch_array,
+)
 
 from .warn import warn
 from .wording import size
@@ -26,14 +33,14 @@ def to_host(array: Array) -> np.ndarray:
             return array.get()
     if is_torch_array(array):
         return array.numpy(force=True)
-    if is_jax_array(array):  # DLPack cannot gather one that is spread over several devices
+    if is_jax_array(array) or is_dask_array(array):  # DLPack cannot gather one that is spread out
         return np.asarray(array)
     return np.from_dlpack(array, device="cpu")
 
 
 def standard_floats(array: Array) -> Array:
-    """float32 in place of bfloat16 and the 8-bit floats, which it holds exactly."""
-    if not any(kind in str(array.dtype) for kind in ("bfloat16", "float8")):
+    """float32 in place of bfloat16 and the types of 8 and 4 bits, which it holds exactly."""
+    if not any(kind in str(array.dtype) for kind in ("bfloat16", "float8", "float4", "int4")):
         return array
     xp = array_namespace(array)
     with current_device_of(array):

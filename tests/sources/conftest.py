@@ -3,10 +3,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import hdindep_gpu as hd
 from hdindep_gpu._cli.main import main
 from hdindep_gpu._sources import bands, compressed
+from hdindep_gpu._util.arrays import to_host
 from tests.helpers import assert_same_answer, graded_signals
 
 N, P = 60, 230
@@ -42,6 +44,22 @@ def case():
         for ties in ("random", "corrected"):
             found = hd.xi(x, source, rng=3, ties=ties, **options)
             np.testing.assert_array_equal(found, hd.xi(x, y, rng=3, ties=ties))
+
+    def check_designs(source, values=y, convert=np.asarray):
+        """`adaptive` with a whole design, whose columns are of the library that `convert` gives."""
+        pairs = np.arange(N, dtype=np.int32) // 2
+        columns = {
+            "x": x[::2][pairs].astype(np.float32),
+            "covariates": np.cos(pairs, dtype=np.float32),
+            "strata": pairs % 2,
+            "average_by": pairs,
+        }
+        converted = {name: convert(column) for name, column in columns.items()}
+        found = hd.stepdown(y=source, method="adaptive", rng=0, **converted)
+        right = hd.stepdown(y=values, method="adaptive", rng=0, **columns)
+        assert_allclose(np.log(to_host(found.pvalues)), np.log(right.pvalues), 1e-3, 1e-5)
+        found = hd.profiles(y=source, variables=[200, 3], **converted)
+        assert_allclose(found.trend, hd.profiles(y=values, variables=[200, 3], **columns).trend)
 
     names = np.array([f"gene{j}" for j in range(P)], object)
     cells = np.array([f"cell{i}" for i in range(N)], object)

@@ -4,6 +4,7 @@ import anndata
 import array_api_strict
 import dask.array as da
 import h5py
+import nibabel
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -13,6 +14,7 @@ import xarray as xr
 import zarr
 from scipy import sparse
 
+import hdindep_gpu as hd
 from hdindep_gpu._sources import Source, as_source
 from hdindep_gpu._sources.distributed import SentSource
 from tests.sources.files import write_hdf5, write_zarr
@@ -44,6 +46,11 @@ def _lazy(matrix, folder):
     return anndata.experimental.read_lazy(folder / "y.zarr")
 
 
+def _image(y, folder):
+    nibabel.Nifti1Image(y.T[:, None, None], np.eye(4)).to_filename(folder / "y.nii.gz")
+    return hd.read(folder / "y.nii.gz", x_order=True).y
+
+
 def unsorted(y):
     matrix = sparse.csr_array(y[:, ::-1])
     return sparse.csr_array((matrix.data, y.shape[1] - 1 - matrix.indices, matrix.indptr), y.shape)
@@ -64,6 +71,7 @@ DENSE = {
     "Polars": lambda y, _: pl.DataFrame(y, orient="row"),
     "Arrow": lambda y, _: pa.table({str(j): column for j, column in enumerate(y.T)}),
     "xarray": lambda y, _: xr.DataArray(y),
+    "NIfTI": _image,
     "Dask": lambda y, _: da.from_array(y, (25, 40)),
     "sent": lambda y, _: SentSource(as_source(y)),
     "strict": lambda y, _: array_api_strict.asarray(y, device=array_api_strict.Device("device1")),

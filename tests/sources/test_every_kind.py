@@ -123,7 +123,9 @@ def test_adaptive_never_makes_sparse_input_dense(case, kind, engine, tmp_path, m
 )
 def test_indexing_what_was_read(case, adata, tmp_path, index):
     adata.write_h5ad(tmp_path / "a.h5ad")
-    assert_array_equal(hd.read(tmp_path / "a.h5ad", x="time").y[index], case.y[index])
+    y = hd.read(tmp_path / "a.h5ad", x="time").y
+    assert len(y) == len(case.y)
+    assert_array_equal(y[index], case.y[index])
 
 
 @pytest.mark.parametrize("kind", ["CSR", "CSR, unsorted", "CSR on disk"])

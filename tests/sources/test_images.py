@@ -39,6 +39,7 @@ def mask(tmp_path):
         ("a.nii.gz", {}),
         ("a.nii", {"kind": nibabel.Nifti2Image, "endianness": ">"}),
         ("a.img", {"kind": nibabel.Nifti1Pair}),
+        ("a.hdr.gz", {"kind": nibabel.Nifti1Pair}),
     ],
 )
 def test_voxels_are_variables(case, run, tmp_path, mask, name, options):
@@ -68,6 +69,7 @@ def test_a_packed_image_in_little_memory(case, tmp_path):
     assert y.edges() == [0, 230]
     with pytest.warns(UserWarning, match=r"unpacked \d+ times.*as \.nii"):
         case.check(y, max_memory=40_000)
+    assert_array_equal(y.within(30_000)[:, [229, 0]], case.y[:, [229, 0]])  # once, with no warning
 
 
 @pytest.mark.parametrize("method", ["bmb1", "adaptive"])

@@ -2,6 +2,7 @@
 
 import anndata
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import sparse
@@ -18,6 +19,18 @@ def test_anndata_gives_x_and_names(case, adata):
     case.check(adata, x=adata.obs["time"].iloc[::-1])  # aligned by label
     case.check(adata, layer="X")
     case.check_xi(adata)
+
+
+def test_the_design_is_named_in_obs(case, adata):
+    adata.obs["pair"] = [f"p{i // 2:02}" for i in range(60)]
+    adata.obs["dose"], adata.obs["depth"] = case.x[::2].repeat(2), case.x[1::2].repeat(2)
+    adata.obs["batch"] = pd.Categorical(np.tile(["a", "a", "b", "b"], 15))
+    design = {"x": "dose", "covariates": "depth", "strata": "batch", "average_by": "pair"}
+    columns = {argument: adata.obs[name].to_numpy() for argument, name in design.items()}
+    expected = hd.stepdown(y=case.y, method="adaptive", rng=0, **columns)
+    for y in (adata, xr.DataArray(case.y, {k: ("i", v) for k, v in adata.obs.items()}, ("i", "j"))):
+        found = hd.stepdown(y=y, method="adaptive", rng=0, **design)
+        np.testing.assert_allclose(np.log(found.pvalues), np.log(expected.pvalues), 1e-3, 1e-5)
 
 
 def test_one_gene_of_a_sparse_matrix_as_x(case, adata):

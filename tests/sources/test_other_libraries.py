@@ -3,11 +3,14 @@
 from decimal import Decimal
 
 import array_api_strict as strict
+import dask.array as da
+import nibabel
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+import scipy.sparse
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -34,6 +37,34 @@ def test_a_device_without_64_bits(case, narrow, method):
     expected = hd.stepdown(x, case.y, **options)
     assert_same_answer(found, expected)
     assert_array_equal(found.qvalues(), expected.qvalues(), strict=True)
+
+
+def test_a_design_on_a_device_without_64_bits(case, narrow):
+    case.check_designs(narrow(case.y), convert=narrow)
+
+
+@pytest.mark.parametrize("convert", [pa.array, pl.Series, xr.DataArray, da.from_array])
+def test_a_design_in_columns_of_another_library(case, convert):
+    case.check_designs(case.y, convert=convert)
+
+
+def test_p_values_of_a_dask_array():
+    xi = np.array([0, 0.2])
+    assert_array_equal(hd.xi_pvalue(da.from_array(xi), 50), hd.xi_pvalue(xi, 50))
+
+
+@pytest.mark.parametrize(
+    ("y", "message"),
+    [
+        ({"a": [1, 2, 3]}, "of the type dict, which is no array"),
+        (pa.SparseCSRMatrix.from_dense_numpy(np.eye(3)), "of the type SparseCSRMatrix"),
+        (nibabel.Nifti1Image(np.ones((1, 1, 2, 3)), None), "Open its file with hd.read"),
+        (hd.Dataset(np.ones(3), np.eye(3), None, "x", ()), "Pass its y"),
+    ],
+)
+def test_what_holds_a_matrix_but_is_none(y, message):
+    with pytest.raises(TypeError, match=message):
+        hd.xi([1, 2, 3], y)
 
 
 def test_32_bits_neither_overflow_nor_underflow(narrow):
@@ -68,6 +99,14 @@ def test_sparse_tensors(case, layout):
     result = hd.stepdown(case.x, y, **case.options)
     assert isinstance(result.xi, torch.Tensor)
     assert_same_answer(result, case.expected)
+
+
+@pytest.mark.parametrize("chunks", [None, (25, 100)])
+def test_arrays_of_the_package_sparse(case, chunks):
+    y = pytest.importorskip("sparse").COO.from_numpy(case.y)
+    y = da.from_array(y, chunks) if chunks else y
+    assert scipy.sparse.issparse(as_source(y).read_variables([5, 3]))
+    case.check_designs(y)
 
 
 @pytest.fixture

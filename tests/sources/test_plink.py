@@ -74,6 +74,11 @@ def test_workers_open_the_bed_themselves(case, tmp_path):
         assert_same_answer(hd.stepdown(TRAIT, SentSource(y), **case.options), expected)
 
 
+def test_adaptive_with_a_design(case, tmp_path):
+    y = hd.read(write_set(tmp_path), x="phenotype").y
+    case.check_designs(y.select_observations(np.arange(60)), CALLS[:60])
+
+
 @pytest.mark.parametrize(
     ("written", "meant"),
     [
@@ -175,6 +180,14 @@ def test_an_unclear_phenotype_file(run, tmp_path, content, message):
 def test_a_bed_of_text_is_a_table(tmp_path):
     (tmp_path / "genes.bed").write_text("gene\tt1\tt2\tt3\nPer2\t1\t5\t2\n")
     assert hd.read(tmp_path / "genes.bed", x_header=True).names.tolist() == ["Per2"]
+
+
+@pytest.mark.parametrize("name", ["set", "set.ped", "set.tped.gz"])
+def test_a_set_in_text_is_not_taken_for_a_table(run, tmp_path, name):
+    for file in ("set.ped", "set.map", "set.tped.gz", "set.tfam"):
+        (tmp_path / file).write_text("1 1 0 0 1 2 1 2 2 2 1 1\n" * 20)
+    flag = "--tfile" if "tped" in name else "--file"
+    assert f"plink {flag} PREFIX --make-bed" in run(tmp_path / name, "--x-order", fails=True)
 
 
 def test_the_extra_is_named(run, tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 """NIfTI images whose last axis is the observations. Each voxel is a variable."""
 
+import copy
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -58,8 +59,9 @@ class Space:
 
 def is_nifti(path: Path) -> bool:
     """By its name, as nibabel requires. The older form is a pair of files."""
-    name = Path(path.stem) if path.suffix.lower() in _PACKED else path
-    is_pair = path.suffix in (".hdr", ".img") and path.with_suffix(".hdr").is_file()
+    packing = path.suffix if path.suffix.lower() in _PACKED else ""
+    name = path.with_suffix("") if packing else path
+    is_pair = name.suffix in (".hdr", ".img") and name.with_suffix(f".hdr{packing}").is_file()
     return path.is_file() and (is_pair or name.suffix.lower() == ".nii")
 
 
@@ -123,6 +125,12 @@ class Voxels(BandedSource):
         return (
             HostArraySource(band, 0) if self._scaling == (1, 0) else _Scaled(band, *self._scaling)
         )
+
+    def gather(self, wanted: np.ndarray) -> Iterator[np.ndarray]:
+        """As under a mask of only these, so that a packed file is unpacked once."""
+        masked = copy.copy(self)
+        masked._voxels = self._voxels[wanted]
+        yield masked.read(0, wanted.size)
 
     def edges(self, workers: int = 0) -> list[int]:
         per_variable = self.n_stored * self._dtype.itemsize

@@ -20,6 +20,12 @@ _HEAD_BYTES = 3
 _NO_CALL = -127  # as bed-reader gives it in int8
 _IDS = ("FID", "IID", "father", "mother")
 _SEXES = {"1": 1, "2": 2, "M": 1, "F": 2}
+_OTHER_SETS = {
+    (".ped", ".map"): "plink --file PREFIX",
+    (".tped", ".tfam"): "plink --tfile PREFIX",
+    (".gen", ".sample"): "plink --data PREFIX",
+    (".pgen", ".psam"): "plink2 --pfile PREFIX",
+}
 
 
 class Files(NamedTuple):
@@ -30,6 +36,7 @@ class Files(NamedTuple):
 
 def plink_files(path: Path) -> Files | None:
     """The three files, given any of them or their prefix."""
+    _refuse_other_sets(path)
     is_member = path.suffix[1:] in Files._fields and path.is_file()
     prefix = path.with_suffix("") if is_member else path
     files = Files(*(Path(f"{prefix}.{extension}") for extension in Files._fields))
@@ -44,6 +51,19 @@ def plink_files(path: Path) -> Files | None:
                 "one folder, unpacked."
             )
     return files
+
+
+def _refuse_other_sets(path: Path) -> None:
+    """By their names, since those of text would pass for tables, with each allele as a number."""
+    name = str(path).removesuffix(".gz")
+    is_prefix = not (path.exists() or Path(f"{path}.bed").exists())
+    for (calls, beside), command in _OTHER_SETS.items():
+        is_named = Path(name + calls).is_file() if is_prefix else name.endswith(calls)
+        if is_named and Path(name.removesuffix(calls) + beside).is_file():
+            raise ValueError(
+                f"{path.name} is a set of genotypes in {calls} and {beside}. Convert it: "
+                f"{command} --make-bed --out NAME, and then read NAME.bed."
+            )
 
 
 def open_plink(files: Files) -> Matrix:
@@ -88,7 +108,7 @@ class Genotypes(BandedSource):
 
     def for_worker(self) -> Self:
         source = super().for_worker()
-        source._file, source.threads = None, 1
+        source._file = None
         return source
 
     def load(self, start: int, stop: int) -> Source:
