@@ -29,7 +29,7 @@ from .timing import hardware, print_table, side_by_side
 N = 500
 CHUNK = 8192  # variables in a chunk, which has all observations
 SLAB = 4 * CHUNK  # variables that are written, or plainly read, at once
-Row = tuple[str, str, str, str, str]
+Row = tuple[str, str, str, str]
 
 
 def stepdown(y: Any) -> hd.StepdownResult:
@@ -41,13 +41,12 @@ def warm_up() -> None:
     stepdown(np.random.default_rng(0).random((N, 10_000), np.float32))
 
 
-def time_row(case: str, seconds: float, against: str, other: float, most: float) -> Row:
-    result = f"{seconds:.3g} s, {seconds / other:.2f} ×"
-    return case, result, against, f"≤ {most:g} ×", "met" if seconds <= most * other else "missed"
+def time_row(case: str, seconds: float, against: str, other: float) -> Row:
+    return case, f"{seconds:.3g} s", against, f"{seconds / other:.2f}"
 
 
 def memory_row(case: str, peak: int) -> Row:
-    return case, f"{peak / 1e6:,.0f} MB", "", "< 1,000 MB", "met" if peak < 1e9 else "missed"
+    return case, f"{peak / 1e6:,.0f} MB", "", ""
 
 
 def write(path: Path, p: int) -> None:
@@ -109,7 +108,7 @@ def peak_from_store(path: Path) -> int:
 
 def store(name: str, suffix: str, args: argparse.Namespace) -> Iterator[Row]:
     p = int(4_000_000 * args.scale)
-    case = f"{N} × {p:,} from {name}{', cache emptied' * args.cold}"
+    case = f"{N} × {p:,} from {name}, {'on disk' if args.cold else 'in the page cache'}"
     with written(suffix, p, args) as path:
         if "memory" in args.measure:
             yield memory_row(f"{case}: memory", in_fresh_process(peak_from_store, path))
@@ -123,9 +122,9 @@ def store(name: str, suffix: str, args: argparse.Namespace) -> Iterator[Row]:
         )
     against = f"in memory {in_memory:.3g} s, plain read {read:.3g} s"
     if suffix == ".zarr":  # decompressing takes the cores
-        yield time_row(f"{case}: time", ours, f"{against}: the sum", in_memory + read, 1.1)
+        yield time_row(f"{case}: time", ours, f"{against}: the sum", in_memory + read)
     else:
-        yield time_row(f"{case}: time", ours, f"{against}: the larger", max(in_memory, read), 1.3)
+        yield time_row(f"{case}: time", ours, f"{against}: the larger", max(in_memory, read))
 
 
 def counts(genes: int) -> sparse.csc_array:
@@ -160,7 +159,7 @@ def sparse_matrices(args: argparse.Namespace) -> Iterator[Row]:
     inputs = y.toarray(order="F"), y.tocsr(), y  # the order in which the dense run is fastest
     dense, *times = side_by_side(*(partial(stepdown, y) for y in inputs), repeats=args.repeats)
     for case, seconds in zip(cases.values(), times, strict=True):
-        yield time_row(f"{case}: time", seconds, f"dense {dense:.3g} s", dense, 1.2)
+        yield time_row(f"{case}: time", seconds, f"dense {dense:.3g} s", dense)
 
 
 @contextmanager
@@ -182,7 +181,7 @@ def cluster(args: argparse.Namespace) -> Iterator[Row]:
         calls = (lambda: stepdown(da.from_zarr(path))), lambda: stepdown(opened(path))
         ours, local = side_by_side(*calls, repeats=args.repeats)
     case = f"{N} × {p:,} from Zarr, two Dask workers of one thread"
-    yield time_row(case, ours, f"local {local:.3g} s", local, 1.5)
+    yield time_row(case, ours, f"local {local:.3g} s", local)
 
 
 def loopback_bytes() -> int:
@@ -202,10 +201,10 @@ def generated(args: argparse.Namespace) -> Iterator[Row]:
     p = int(20_000_000 * args.scale)
     seconds, (caller, *workers), sent = in_fresh_process(measure_generated, p)
     case = f"48 × {p:,}, generated on two Dask workers"
-    yield f"{case}: time", f"{seconds:.3g} s", "", "completes", "met"
-    yield f"{case}: memory of the caller", f"{caller / 1e6:,.0f} MB", "", "", ""
-    yield f"{case}: memory of a worker", f"{max(workers) / 1e6:,.0f} MB", "", "", ""
-    yield f"{case}: sent per variable", f"{sent / p:.1f} bytes", "192 bytes of data", "", ""
+    yield f"{case}: time", f"{seconds:.3g} s", "", ""
+    yield memory_row(f"{case}: memory of the caller", caller)
+    yield memory_row(f"{case}: memory of a worker", max(workers))
+    yield f"{case}: sent per variable", f"{sent / p:.1f} bytes", "192 bytes of data", ""
 
 
 GROUPS: dict[str, Callable[[argparse.Namespace], Iterator[Row]]] = {
@@ -231,7 +230,7 @@ def main() -> None:
     warm_up()
     print(f"{hardware()}\n")
     rows = (row for name in args.only for row in GROUPS[name](args))
-    print_table(("Case (n × p, float32)", "Result", "Against", "Target", ""), rows)
+    print_table(("Case (n × p, float32)", "Result", "Against", "Ratio"), rows)
 
 
 if __name__ == "__main__":
