@@ -100,6 +100,10 @@ def test_coordinates_and_declared_missing_values(case, tmp_path, kind, dtype):
         (np.int16([4, -1, 5]), {"_FillValue": -1, "scale_factor": -0.5}, [-2, np.nan, -2.5]),
         (np.int16([0, 1, 2]), {"add_offset": np.float32(2**30)}, 2**30 + np.arange(3)),
         (np.float32([1, 1e20, 2]), {"missing_value": 1e20}, [1, np.nan, 2]),
+        (np.int8([1, -1, -56]), {"_FillValue": np.int8(-1), "_Unsigned": "true"}, [1, np.nan, 200]),
+        (np.int8([1, -2, -56]), {"valid_max": np.int8(-6), "_Unsigned": "true"}, [1, np.nan, 200]),
+        (np.int16([-5, 3, 99]), {"valid_range": np.int16([0, 9])}, [np.nan, 3, np.nan]),
+        (np.int16([-5, 3, 99]), {"valid_range": [4.0, 200], "add_offset": 10}, [5, 13, 109]),
     ],
 )
 def test_packed_numbers(tmp_path, stored, attributes, meant):
@@ -107,6 +111,22 @@ def test_packed_numbers(tmp_path, stored, attributes, meant):
         file.create_dataset("y", data=[stored]).attrs.update(attributes)
     y = hd.read(tmp_path / "a.nc", x_order=True).y
     np.testing.assert_array_equal(np.asarray(y)[:, 0], meant)
+
+
+@pytest.mark.parametrize("fill", [np.float32(9.96921e36), np.int16(-32767), np.uint16(65535)])
+def test_the_default_fill_value_of_netcdf(tmp_path, fill):
+    """Its library writes this where a value is masked, and says so in no attribute."""
+    values = np.array([[1, 2], [fill, 3], [4, 5]], fill.dtype)
+    write_hdf5(tmp_path / "a.nc", values, fillvalue=fill)
+    write_hdf5(tmp_path / "a.h5", values)
+    for name, meant in ("a.nc", np.nan), ("a.h5", fill):
+        y = hd.read(tmp_path / name, x_order=True, variables="columns").y
+        np.testing.assert_array_equal(y[:, 0], [1, meant, 4])
+
+
+def test_a_cube_in_a_container_points_to_xarray(run, tmp_path):
+    path = write_hdf5(tmp_path / "a.nc", np.ones((9, 4, 5)))
+    assert "open it with xarray" in run(path, "--x-order", fails=True)
 
 
 @pytest.mark.parametrize("kind", ["h5ad", 2, 3])

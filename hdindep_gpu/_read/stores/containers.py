@@ -88,7 +88,7 @@ class Container:
 
     def array(self, key: str) -> StoredArray:
         node, reopen = self.node(key), partial(_open, self.path, self.kind, key)
-        if encoding := encoding_of(node):
+        if any(encoding := encoding_of(node)):
             return EncodedArray(node, self.describe(key), reopen, encoding)
         return StoredArray(node, self.describe(key), reopen)
 

@@ -17,8 +17,12 @@ def open_plain(container: Container, key: str) -> Matrix:
     values = container.matrix(key)
     notes = [f"Read {container.describe(key)} as {container.kind}."]
     if isinstance(values, EncodedArray):
-        stated = ", ".join(f"{name} = {value}" for name, value in values.encoding.items())
-        notes.append(f"Its values are decoded as its attributes declare: {stated}.")
+        notes.append(f"Its values are decoded as its attributes declare: {values.encoding}.")
+    if len(values.shape) > 2:
+        raise ValueError(
+            f"{container.describe(key)} has the shape {values.shape}, and a matrix has two axes. "
+            "In Python, open it with xarray and pass it to stepdown, which takes any number."
+        )
     if len(values.shape) != 2:
         return Matrix(values)  # which is refused, with its shape
 
@@ -38,6 +42,9 @@ def _only_matrix(container: Container) -> str:
     if len(keys) == 1:
         return keys[0]
     if not keys:
+        for key, node in container.walk():
+            if len(node.shape or ()) > 2:
+                return key  # which is refused, with the cure
         raise ValueError(f"{container.name} holds no two-dimensional array of numbers.")
     raise ValueError(
         f"{container.name} holds several matrices. Add --key with one of {listing(keys, 20)}."
