@@ -1,14 +1,20 @@
-"""A whole warm `stepdown` on a GPU, beside the CPU engine and what the device can do at best."""
+"""A whole warm `stepdown` on a GPU, beside the CPU engine and what the device can do at best.
 
+python -m benchmarks.gpu [DEVICE]
+"""
+
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import hdindep_gpu as hd
 from hdindep_gpu._engines.cuda import devices
-from hdindep_gpu._engines.cuda.gpu import Gpu, send
-from hdindep_gpu._engines.cuda.launch import RankKernel
+from hdindep_gpu._engines.cuda.ranking import Ranker, choose_variant
+from hdindep_gpu._engines.cuda.screening import Screener
+from hdindep_gpu._engines.cuda.transfer import send
 from hdindep_gpu._engines.resources import Resources
 from hdindep_gpu._methods import METHODS
 from hdindep_gpu._methods.planning import plan_test
@@ -18,7 +24,10 @@ from hdindep_gpu._util.arrays import Array, to_host
 
 from .timing import hardware, print_table, side_by_side
 
-SHAPES = (48, 2_000_000), (500, 1_000_000), (5_000, 20_000)
+if TYPE_CHECKING:
+    from hdindep_gpu._engines.cuda.cupy_gpu import Gpu
+
+SHAPES = (48, 2_000_000), (500, 1_000_000), (5_000, 20_000), (50_000, 2_000)
 PART = 2**17  # variables, for the stages that are timed alone
 Work = Callable[[], Array]
 
@@ -37,7 +46,7 @@ def report(device: str, scale: float = 1) -> None:
             print_table(header, [*whole_runs(gpu, x, y), *stages(gpu, x, y[:, :PART])])
 
 
-def whole_runs(gpu: Gpu, x: np.ndarray, y: np.ndarray) -> Iterator[tuple[str, str, str]]:
+def whole_runs(gpu: "Gpu", x: np.ndarray, y: np.ndarray) -> Iterator[tuple[str, str, str]]:
     def run(data: Array, device: str, engine: str) -> Work:
         return lambda: hd.stepdown(x, data, device=device, engine=engine, rng=0, progress=False).xi
 
@@ -53,24 +62,25 @@ def whole_runs(gpu: Gpu, x: np.ndarray, y: np.ndarray) -> Iterator[tuple[str, st
         yield name, f"{time:,.1f}", f"{times['Tuned CPU engine'] / time:.3g} × as fast as the CPU"
 
 
-def stages(gpu: Gpu, x: np.ndarray, y: np.ndarray) -> Iterator[tuple[str, str, str]]:
+def stages(gpu: "Gpu", x: np.ndarray, y: np.ndarray) -> Iterator[tuple[str, str, str]]:
     plan = plan_test(METHODS["bmb1"], as_design(x, as_source(y), "raise")[0], Settings(seed=0))
-    pinned = gpu.pinned(y.T.shape, y.dtype)
-    pinned[...] = y.T
-    tile, multipliers = gpu.upload(pinned), send(gpu, plan.bootstrap.multipliers)
-    kernel = RankKernel(gpu, plan)
-    variant = kernel.variant(tile)
-    sums = gpu.empty((len(tile), multipliers.shape[1]), y.dtype)
-    sums[...] = 1
+    assert plan.bootstrap
+    tile, multipliers = gpu.upload(y.T, plan.bootstrap.multipliers)
+    variant = choose_variant(plan.n, y.dtype, False, gpu.shared_bytes)
+    rank, screener = (
+        partial(Ranker(gpu, plan).rank, variant, tile, 0),
+        Screener(gpu, plan.bootstrap),
+    )
+    ranks, draws = rank(), len(multipliers)
 
     # Each with its bytes or flops for one variable: so many a nanosecond are giga a second.
     work = {
-        "Copy from pinned host memory": (partial(gpu.upload, pinned), 4 * plan.n, "GB/s"),
+        "Copy from the host, on one thread": (lambda: send(gpu, y.T), 4 * plan.n, "GB/s"),
         "Copy on the GPU, read plus written": (tile.copy, 8 * plan.n, "GB/s"),
-        "Matrix product": (lambda: multipliers @ sums.T, 2 * multipliers.size, "GFLOP/s"),
+        "Ranking kernel": (lambda: rank().variation, 4 * plan.n, "GB/s read"),
+        "Matrix product": (lambda: multipliers @ ranks.sums.T, 2 * multipliers.size, "GFLOP/s"),
+        "Product and screening": (lambda: screener.staircases(ranks)[0], 8 * draws, "GB/s"),
     }
-    if variant:
-        work["Fused kernel"] = (lambda: kernel.run(variant, tile, 0)[0], 4 * plan.n, "GB/s read")
     times = nanoseconds({name: call for name, (call, _, _) in work.items()}, len(tile))
     for name, (_, amount, unit) in work.items():
         yield name, f"{times[name]:,.1f}", f"{amount / times[name]:,.0f} {unit}"
@@ -85,3 +95,7 @@ def nanoseconds(work: dict[str, Work], variables: int) -> dict[str, float]:
 def finish(work: Work) -> None:
     """A GPU call returns once it is queued. Fetching a number waits for all that came before."""
     to_host(work().ravel()[:1])
+
+
+if __name__ == "__main__":
+    report(sys.argv[1] if sys.argv[1:] else "cuda")

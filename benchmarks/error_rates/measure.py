@@ -67,7 +67,7 @@ def stepdowns(x: np.ndarray, y: np.ndarray, dependent: np.ndarray | None, seed: 
     for group in _SHARING_A_PASS:
         settings = Settings(seed=seed, alpha=ALPHA, n_resamples=B)
         plan = plan_test(method_named(group[0]), design, settings)
-        engine = choose_engine(plan, Resources(engine="tuned", workers=1), "cpu", len(y))
+        engine = choose_engine(plan, Resources(engine="tuned", workers=1), source, len(y))
         rest = engine.summarise(y[first:_TILE], first)
         for start in range(_TILE, len(y), _TILE):
             rest = rest.merge(engine.summarise(y[start : start + _TILE], start))

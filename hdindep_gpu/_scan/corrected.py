@@ -32,7 +32,7 @@ def scan_corrected(
             raise missing_error(source, start + np.flatnonzero(incomplete))
         return np.where(incomplete, np.nan, to_host(tie_corrected_xi(values, xp)))
 
-    engine = choose_engine(plan, replace(resources, engine="portable"), source.device, source.p)
+    engine = choose_engine(plan, replace(resources, engine="portable"), source, source.p)
     parts = []
     with (
         progress_bar("Measuring", source.p, " variables", resources.progress) as advance,

@@ -132,7 +132,7 @@ def _run_band(work: Callable[..., Any], task: BandTask, shared: _Shared, *inputs
 
 
 def _summarise(shared: _Shared, band: Source) -> tuple[_Part, Summary]:
-    engine = choose_engine(shared.plan, shared.resources, band.device, shared.p)
+    engine = choose_engine(shared.plan, shared.resources, band, shared.p)
     tiles = (
         Tile(band.first + start, band.first + stop, read)
         for start, stop, read in band.tiles(engine.tile_width(band.p, band.entries_per_variable))

@@ -21,7 +21,7 @@ class Scan(NamedTuple):
 
 
 def scan(source: Source, plan: Plan, resources: Resources, refuse_missing: bool) -> Scan:
-    engine = choose_engine(plan, resources, source.device, source.p)
+    engine = choose_engine(plan, resources, source, source.p)
     total, width = Summary(), engine.tile_width(source.p, source.entries_per_variable)
     with (
         progress_bar("Testing", source.p, " variables", resources.progress) as advance,

@@ -1,12 +1,10 @@
-"""A `Gpu` whose arrays are NumPy's and whose kernels run on host threads."""
+"""The kernels on real host threads, under a sanitizer. CuPy has no part in it."""
 
 import ctypes
 import shutil
 import struct
 import subprocess
 import sys
-import threading
-from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
@@ -14,7 +12,8 @@ import numpy as np
 import pytest
 from numpy.lib.array_utils import byte_bounds
 
-from hdindep_gpu._engines.cuda.launch import kernel_source
+from hdindep_gpu._engines.cuda.kernels import kernel_source
+from tests.cuda.kernel_cases import KERNELS
 
 _SANITIZER_OPTIONS = {
     "TSAN_OPTIONS": "halt_on_error=1 symbolize=0",
@@ -22,15 +21,26 @@ _SANITIZER_OPTIONS = {
 }
 
 
-def build_emulator(folder, *flags):
+def build_emulator(folder, sanitizers):
     if sys.platform != "linux" or not shutil.which("g++"):
         pytest.skip("emulating the kernels needs g++ on Linux")
-    (folder / "kernels.cu").write_text(kernel_source())
+    (folder / "kernels.cpp").write_text(_all_kernels())
     source, program = Path(__file__).with_name("emulator.cpp"), folder / "emulator"
     # The kernels reuse shared memory as another type, always across a barrier.
-    options = ["-std=c++17", "-O1", "-pthread", "-fno-strict-aliasing", f"-I{folder}", *flags]
-    subprocess.run(["g++", *options, source, "-o", program], check=True)
+    options = ["-std=c++17", "-pthread", "-fno-strict-aliasing", f"-fsanitize={sanitizers}"]
+    subprocess.run(["g++", *options, f"-I{folder}", source, "-o", program], check=True)
     return program
+
+
+def _all_kernels():
+    texts, launches = [], []
+    for number, kernel in enumerate(KERNELS):
+        text = kernel_source(kernel).replace('extern "C"', "")
+        text = text.replace("extern __shared__ u64 shared[];", "")
+        texts.append(f"#undef WIDE\n#undef LONG\nnamespace k{number} {{\n{text}}}\n")
+        launches.append(f"if (number == {number}) launch(k{number}::{kernel.name}, blocks, bytes);")
+    signature = "void launch_number(int number, unsigned blocks, size_t bytes)"
+    return f"{''.join(texts)}{signature} {{ {' '.join(launches)} }}\n"
 
 
 @cache
@@ -42,77 +52,54 @@ def _fixed_addresses():
 
 
 class EmulatedGpu:
-    name = "cuda:0"
+    """What the kernels' launchers ask of a `Gpu`, with NumPy's arrays for the device's."""
+
     shared_bytes = 99 * 1024
-    free = 2**30
-    skipped_line = -1  # of a barrier
+    product = staticmethod(np.matmul)
 
-    def __init__(self, program):
-        self.program = program
-        self.uploads = []  # each one's shape and dtype
-        self.launches = []
-        self._thread = threading.local()
-
-    @contextmanager
-    def activated(self):
-        was_active, self._thread.active = self._is_active(), True
-        try:
-            yield
-        finally:
-            self._thread.active = was_active
-
-    def _is_active(self):
-        return getattr(self._thread, "active", False)
-
-    def describe(self):
-        return {self.name: "emulated"}
-
-    def free_bytes(self):
-        assert self._is_active()
-        return self.free
-
-    def holds(self, array):
-        return isinstance(array, np.ndarray)
+    def __init__(self, program, skipped_barrier=("", 0), withheld_bytes=0):
+        self._program, self._skipped, self._withheld = program, skipped_barrier, withheld_bytes
+        self.launched = set()
 
     def empty(self, shape, dtype):
-        assert self._is_active()
         return np.full(shape, 77, dtype)
 
-    def pinned(self, shape, dtype):
-        assert self._is_active()
-        return np.empty(shape, dtype)
+    def upload(self, *arrays):
+        return [np.array(array, order="C") for array in arrays]
 
-    def upload(self, pinned):
-        assert self._is_active()
-        assert pinned.flags.c_contiguous
-        self.uploads.append((pinned.shape, pinned.dtype))
-        return pinned.copy()
+    download = upload
 
-    def launch(self, kernel, grid, arguments):
-        assert self._is_active()
-        assert grid.blocks > 0
-        assert grid.threads <= 1024
-        assert grid.shared_bytes <= self.shared_bytes
-        self.launches.append(kernel)
-        command = [*_fixed_addresses(), self.program, kernel, *map(str, (*grid, self.skipped_line))]
-        request = b"".join(map(_encoded, arguments))
+    def launch(self, kernel, grid, *arguments):
+        self.launched.add(kernel)
+        grid = grid._replace(shared_bytes=max(grid.shared_bytes - self._withheld, 0))
+        words = map(str, (KERNELS.index(kernel), *grid, *self._skipped))
         done = subprocess.run(
-            command, input=request, capture_output=True, env=_SANITIZER_OPTIONS, timeout=300
+            [*_fixed_addresses(), self._program, *words],
+            input=b"".join(map(_encoded, arguments)),
+            capture_output=True,
+            env=_SANITIZER_OPTIONS,
+            timeout=300,
         )
         if done.returncode or done.stderr:
             raise OSError(done.stderr.decode() or f"exit status {done.returncode}")
         reply = done.stdout
-        for output in arguments[1:2] if kernel == "transpose" else arguments[3:5]:
-            output[...] = np.frombuffer(reply, output.dtype, output.size).reshape(output.shape)
-            reply = reply[output.nbytes :]
-        assert not reply
+        for low, high in map(_bounds, filter(_is_array, arguments)):
+            ctypes.memmove(low, reply, high - low)
+            reply = reply[high - low :]
+
+
+def _is_array(argument):
+    return isinstance(argument, np.ndarray) and not argument.dtype.names
+
+
+def _bounds(array):
+    return byte_bounds(array) if array.size else (array.ctypes.data,) * 2
 
 
 def _encoded(argument):
     """As CuPy passes it: scalars and the struct by value, and arrays by their first address."""
-    if isinstance(argument, np.generic) or argument.dtype.names:
-        kind, data, offset = argument.dtype.kind, argument.tobytes(), 0
-    else:
-        low, high = byte_bounds(argument) if argument.size else (argument.ctypes.data,) * 2
+    kind, data, offset = argument.dtype.kind, argument.tobytes(), 0
+    if _is_array(argument):
+        low, high = _bounds(argument)
         kind, data, offset = "p", ctypes.string_at(low, high - low), argument.ctypes.data - low
     return struct.pack("4q", ord(kind), len(data), offset, argument.itemsize) + data

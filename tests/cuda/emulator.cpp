@@ -1,26 +1,21 @@
-// emulator KERNEL BLOCKS THREADS SHARED_BYTES SKIPPED_LINE
-// Reads the kernel's arguments from standard input, and writes its outputs to standard output.
+// emulator KERNEL_NUMBER BLOCKS THREADS SHARED_BYTES SKIPPED_FILE SKIPPED_LINE
+// Reads the kernel's arguments from standard input, and writes its arrays back to standard output.
 #include <sanitizer/asan_interface.h>
 #include <sched.h>
 
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
-#include <string>
 #include <thread>
 #include <tuple>
 #include <type_traits>
 #include <vector>
 
 #include "emulator.h"
-#include "kernels.cu"
-
-u64 shared[128 * 1024];
 
 struct Buffer {
     char* bytes;
     size_t size;
-    bool is_output;
 };
 static std::vector<Buffer> buffers;
 
@@ -43,7 +38,7 @@ static Parameter next_argument() {
         using Item = std::remove_pointer_t<Parameter>;
         require(header.kind == 'p', "expected an array");
         require(sizeof(Item) == 1 || sizeof(Item) == header.itemsize, "wrong dtype");
-        buffers.push_back({bytes, size_t(header.size), !std::is_const_v<Item>});
+        buffers.push_back({bytes, size_t(header.size)});
         return Parameter(bytes + header.offset);
     } else {
         require(header.kind == (std::is_class_v<Parameter> ? 'V' : 'i'), "wrong kind of argument");
@@ -68,9 +63,9 @@ static void launch(void (*kernel)(Parameters...), unsigned blocks, size_t shared
             threadIdx.x = thread;
             for (blockIdx.x = 0; blockIdx.x < blocks; ++blockIdx.x) {
                 if (thread == 0) std::memset(shared, 0x5A, shared_bytes);  // a GPU's holds junk
-                wait_for_block(0);
+                __syncthreads();
                 std::apply(kernel, arguments);
-                wait_for_block(0);
+                __syncthreads();
             }
         });
     }
@@ -85,18 +80,17 @@ static void stay_on_one_core() {
     sched_setaffinity(0, sizeof cores, &cores);
 }
 
+// The kernels, and `launch_number`, as emulated.py writes them.
+#include "kernels.cpp"
+
 int main(int, char** words) {
     stay_on_one_core();
-    const std::string kernel = words[1];
-    const unsigned blocks = std::atoi(words[2]), shared_bytes = std::atoi(words[4]);
     blockDim.x = std::atoi(words[3]);
-    skipped_line = std::atoi(words[5]);
-    if (kernel == "rank_narrow") launch(rank_narrow, blocks, shared_bytes);
-    else if (kernel == "rank_wide") launch(rank_wide, blocks, shared_bytes);
-    else if (kernel == "transpose") launch(transpose, blocks, shared_bytes);
-    else require(false, "no such kernel");
+    skipped_file = words[5];
+    skipped_line = std::atoi(words[6]);
+    launch_number(std::atoi(words[1]), std::atoi(words[2]), std::atoi(words[4]));
     for (const Buffer& buffer : buffers) {
-        if (buffer.is_output) std::fwrite(buffer.bytes, 1, buffer.size, stdout);
+        std::fwrite(buffer.bytes, 1, buffer.size, stdout);
         std::free(buffer.bytes);
     }
 }

@@ -136,6 +136,19 @@ def test_products_and_sorts(cupy):
     np.testing.assert_array_equal(cupy.sort(on_a[0]).get(), np.sort(a[0]))
 
 
+@pytest.mark.parametrize("to", ["csr", "csc", "coo"])
+def test_sparse_formats(cupy, to):
+    from cupyx.scipy.sparse import csr_matrix
+
+    unsorted_and_repeated = [1.0, 2.0, 3.0, 4.0], [2, 0, 2, 1], [0, 3, 4]
+    matrix = csr_matrix(tuple(map(cupy.asarray, unsorted_and_repeated)), shape=(2, 3))
+    expected = [[2, 0, 4], [0, 4, 0]]
+    assert matrix.asformat(to).toarray().tolist() == expected
+    assert matrix.T.asformat(to).get().toarray().T.tolist() == expected
+    matrix.sum_duplicates()
+    assert (matrix.indices.tolist(), matrix.data.tolist()) == ([0, 2, 1], [2, 4, 4])
+
+
 def test_the_counts_of_a_known_kernel(on_host, cupy):
     source = KERNELS.partition("KERNEL warp")[0] + "KERNEL next(int *v) { v[threadIdx.x] += 1; }"
     with on_host.counting() as counts:

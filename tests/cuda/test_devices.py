@@ -38,7 +38,7 @@ def machine(monkeypatch):
 
         monkeypatch.setattr(devices, "find_driver", lambda: driver)
         monkeypatch.setattr(devices, "find_spec", lambda name: cupy)
-        wrapper = Namespace(CupyGpu=open_gpu, current_index=lambda: 1)
+        wrapper = Namespace(Gpu=open_gpu, current_index=lambda: 1)
         monkeypatch.setattr(cuda, "cupy_gpu", wrapper, raising=False)
         monkeypatch.setitem(sys.modules, "cupy", Namespace(__version__=cupy))
         if isinstance(cupy, Exception):

@@ -1,15 +1,12 @@
 """`hdindep info`, and its check of a device."""
 
-import numpy as np
 import pytest
 
 from hdindep_gpu._cli import self_check
 from hdindep_gpu._cli.main import main
-from hdindep_gpu._engines import portable
-from hdindep_gpu._engines.cuda import CudaEngine, devices
+from hdindep_gpu._engines.cuda import devices, tuned
 from hdindep_gpu._engines.cuda.driver import Driver
-from hdindep_gpu._engines.cuda.launch import choose_variant
-from tests.cuda.emulated import EmulatedGpu
+from tests.cuda.kernel_cases import KERNELS
 
 
 @pytest.fixture
@@ -35,12 +32,11 @@ def test_without_a_gpu_it_checks_the_cpu(info, monkeypatch):
     assert "The engines on cpu agree" in said
 
 
-def test_it_describes_the_gpu_without_running_anything(info, emulated):
+def test_it_describes_the_gpu(info, gpu):
     said = info()
-    assert "CUDA 13.0, 1 GPU visible" in said
-    assert "cuda:0            emulated" in said
-    assert "tuned engine on cuda:0" in said
-    assert not emulated.launches
+    assert "visible" in said
+    assert "compute capability" in said
+    assert f"tuned engine on {gpu.name}" in said
     assert "tuned engine on cpu" in info("--device", "cpu")
 
 
@@ -60,30 +56,26 @@ def test_a_device_that_is_no_device(info):
     assert "device must be" in info("--device", "gpu", status=2)
 
 
-def test_the_check_passes_on_a_sound_gpu(info, gpu, monkeypatch):
-    if isinstance(gpu, EmulatedGpu):  # it takes long over long variables
-        monkeypatch.setattr(self_check, "_VARIABLES", 7)
-        monkeypatch.setattr(self_check, "CASES", self_check.CASES[:3])
+def test_the_check_passes_on_a_sound_gpu_and_runs_every_kernel(info, gpu, unchecked, monkeypatch):
+    launch, grids = gpu.launch, {}
+
+    def noted(kernel, grid, *arguments):
+        grids[kernel] = grid
+        launch(kernel, grid, *arguments)
+
+    monkeypatch.setattr(gpu, "launch", noted)
     said = info("--check")
     assert said.count("\nok ") == 3 * len(self_check.CASES)
     assert f"The engines on {gpu.name} agree" in said
+    assert set(grids) == set(KERNELS)
+    assert max(grid.shared_bytes for grid in grids.values()) >= 48 * 1024
 
 
-def test_the_cases_cover_the_kernels():
-    variants = [
-        choose_variant(case.n, np.dtype(case.dtype), case.order == "C", 99 * 1024)
-        for case in self_check.CASES
-    ]
-    assert {variant.kernel for variant in variants} == {"rank_narrow", "rank_wide"}
-    assert {variant.reading for variant in variants} == {"along", "across", "transposed"}
-    assert max(variant.grid(1).shared_bytes for variant in variants) > 48 * 1024
-
-
-def test_a_kernel_that_does_not_run_fails_the_check(info, emulated, one_case):
+def test_a_kernel_that_does_not_run_fails_the_check(info, gpu, unchecked, one_case, monkeypatch):
     def launch(*arguments):
         raise RuntimeError("CUDA_ERROR_NO_BINARY_FOR_GPU")
 
-    emulated.launch = launch
+    monkeypatch.setattr(gpu, "launch", launch)
     said = info("--check", status=1)
     assert (said.count("\nFAILED "), said.count("\nok ")) == (2, 1)
     assert "CUDA_ERROR_NO_BINARY_FOR_GPU" in said
@@ -93,12 +85,26 @@ def test_a_kernel_that_does_not_run_fails_the_check(info, emulated, one_case):
     ("shift", "factor", "fault"),
     [(1, 1, "coefficients differ"), (0, 1.0001, "draws differ")],
 )
-def test_so_does_a_fault_beyond_the_kernel(
-    info, emulated, one_case, monkeypatch, shift, factor, fault
-):
-    def rank(self, values, start):
-        variation, sums = portable.PortableEngine.rank(self, values, start)
-        return variation + shift * (variation > 0), sums * factor
+def test_so_does_a_fault_beyond_the_kernels(info, gpu, one_case, monkeypatch, shift, factor, fault):
+    sound = tuned.Kernels.reduce
 
-    monkeypatch.setattr(CudaEngine, "rank", rank)
-    assert info("--check", status=1).count(fault) == 3
+    def reduce(*arguments):
+        variation, staircases = sound(*arguments)
+        staircases.height[:] *= factor
+        staircases.variation[:] += shift
+        return variation + shift * (variation > 0), staircases
+
+    monkeypatch.setattr(tuned.Kernels, "reduce", reduce)
+    assert info("--check", status=1).count(fault) == 2
+
+
+def test_and_one_in_the_p_values(info, gpu, monkeypatch):
+    sound = tuned.Kernels.evidence
+
+    def evidence(*arguments):
+        found = sound(*arguments)
+        return found._replace(log_pvalue=1.01 * found.log_pvalue)
+
+    monkeypatch.setattr(self_check, "CASES", [case for case in self_check.CASES if case.strata][:1])
+    monkeypatch.setattr(tuned.Kernels, "evidence", evidence)
+    assert info("--check", status=1).count("p-values differ") == 2

@@ -1,149 +1,136 @@
-"""kernels.cu against the portable code: on host threads, under sanitizers, and on any GPU."""
+"""Each kernel against the portable code, through CuPy and NVRTC."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy import sparse
 
-from hdindep_gpu._engines.cuda.gpu import send
-from hdindep_gpu._engines.cuda.launch import RankKernel, choose_variant, kernel_source
-from hdindep_gpu._engines.cuda.parity import awkward_values
-from hdindep_gpu._math.blocks import block_count, optimal_block_size
+from hdindep_gpu._engines.cuda.ranking import choose_variant
+from hdindep_gpu._engines.cuda.screening import Screener
+from hdindep_gpu._engines.cuda.transfer import densified, send, transposed
+from hdindep_gpu._engines.cuda.trials import awkward_values
 from hdindep_gpu._math.coefficient import CONSTANT, MISSING
-from hdindep_gpu._math.paper import variation_and_sums
-from hdindep_gpu._math.plan import Bootstrap, Plan
-from hdindep_gpu._math.ties import TieBreaker
-from hdindep_gpu._util.arrays import to_host
-from tests.cuda.emulated import EmulatedGpu, build_emulator
+from tests.cuda.kernel_cases import Case, compare_screening, compare_weighing
 
 DTYPES = list(
     map(np.dtype, ("?", "i1", "u1", "i2", "u2", "f2", "i4", "u4", "f4", "i8", "u8", "f8"))
 )
 
 
-@pytest.fixture(scope="module")
-def thread_sanitizer(tmp_path_factory):
-    return build_emulator(tmp_path_factory.mktemp("tsan"), "-fsanitize=thread")
-
-
-@pytest.fixture(scope="module")
-def address_sanitizer(tmp_path_factory):
-    return build_emulator(tmp_path_factory.mktemp("asan"), "-fsanitize=address,undefined")
-
-
-def compare(gpu, n, dtype, order="C", *, q=None, dropped=0, start=0, count=None, view=np.s_[:]):
-    """Run a tile with a ragged last block. Returns the variant that ran, and S."""
-    rng = np.random.default_rng(n)
-    variant = choose_variant(n, np.dtype(dtype), order == "F", gpu.shared_bytes)
-    if variant is None:
-        pytest.skip("this GPU has too little shared memory")
-    values = awkward_values(count or variant.variables + 4, n + dropped, np.dtype(dtype))
-    values = np.asarray(values, order=order)
-    q = optimal_block_size(n) if q is None else q
-    bootstrap = Bootstrap(q, np.empty((1, block_count(n, q)), np.float32), False) if q else None
-    kept = rng.permutation(values[view].shape[1])[:n]
-    plan = Plan(kept, TieBreaker.draw(n, rng), False, bootstrap)
-    positions = start + np.arange(len(values[view]))
-    expected, expected_sums = variation_and_sums(values[view], positions, plan)
-
-    with gpu.activated():
-        kernel, tile = RankKernel(gpu, plan), send(gpu, values)[view]
-        variant = kernel.variant(tile)
-        variation, sums = kernel.run(variant, tile, start)
-        assert_array_equal(to_host(variation), expected)
-        if q:
-            assert_array_equal(to_host(sums)[expected > 0], expected_sums[expected > 0])
-            assert np.isfinite(to_host(sums)).all()
-        else:
-            assert sums is None
-    return variant, expected
-
-
-@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize(("order", "chunk"), [("C", None), ("F", None), ("C", 16)])
 @pytest.mark.parametrize("dtype", DTYPES, ids=str)
-def test_every_dtype_in_both_layouts(gpu, dtype, order):
-    variant, variation = compare(gpu, 45, dtype, order)
-    assert variant.reading == {"C": "along", "F": "across"}[order]
+def test_every_dtype_in_both_layouts(gpu, dtype, order, chunk):
+    case = Case(gpu, 45, dtype, order, chunk=chunk)
+    assert case.variant.across == (order == "F")
+    variation = case.rank()
     assert CONSTANT in variation
     assert (MISSING in variation) == (dtype.kind == "f")
+    case.score()
+    if dtype.kind == "f":
+        assert MISSING not in case.rank(impute=True)
+        case.score(impute=True)
 
 
-@pytest.mark.parametrize("n", [2, 3, 7, 8, 9, 16, 23, 64, 65, 129, 256, 257, 500, 1000, 1025, 4096])
+@pytest.mark.parametrize("n", [2, 3, 7, 8, 9, 16, 23, 64, 65, 129, 256, 257, 500, 1025, 4096, 8192])
 @pytest.mark.parametrize(("dtype", "order"), [("f4", "F"), ("f8", "C")])
 def test_every_number_of_slots(gpu, n, dtype, order):
-    compare(gpu, n, dtype, order, q=0 if n < 3 else None)
+    case = Case(gpu, n, dtype, order)
+    for impute in False, True:
+        case.rank(q=0 if n < 4 else 2, impute=impute)
+        if n > 3:
+            case.score(strata=n > 20, impute=impute)
 
 
-@pytest.mark.parametrize(("n", "dtype"), [(5000, "f8"), (8192, "f4")])
-def test_the_largest_blocks(gpu, n, dtype):
-    compare(gpu, n, dtype, count=3)
+@pytest.mark.parametrize("n", [33, 63, 64, 65, 255, 257, 512, 513, 1500, 4097])
+@pytest.mark.parametrize(("dtype", "chunk"), [("f4", 8), ("f8", 16), ("f4", 32)])
+def test_every_number_of_merges(gpu, n, dtype, chunk):
+    case = Case(gpu, n, dtype, chunk=chunk, count=5)
+    for impute in False, True:
+        case.rank(impute=impute)
+        case.score(impute=impute)
 
 
-@pytest.mark.parametrize(("n", "dtype"), [(130, "i1"), (300, "f2"), (513, "f4"), (1030, "f8")])
-def test_long_variables_are_transposed_first(gpu, n, dtype):
-    variant, _ = compare(gpu, n, dtype, "F", count=35 if n < 500 else 5, dropped=3)
-    assert variant.reading == "transposed"
+@pytest.mark.parametrize(("n", "dtype"), [(8193, "f8"), (70_000, "f4")])
+def test_long_variables_as_they_really_run(gpu, n, dtype):
+    case = Case(gpu, n, dtype, count=2)
+    assert case.variant.long
+    case.rank(q=15)
+    case.score()
+
+
+def test_a_million_observations(gpu):
+    """Priorities have 21 bits, and S and the sums of n²W pass 2³²."""
+    assert Case(gpu, 2**20 + 1, "f4", count=1).rank(q=40) > 2**38
 
 
 @pytest.mark.parametrize("q", [0, 1, 2, 7, 149, 298])
 def test_any_block_size_or_none(gpu, q):
-    compare(gpu, 300, "f4", q=q)
+    Case(gpu, 300, "f4").rank(q)
 
 
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("view", [np.s_[1:, 2:], np.s_[::-1, ::-1], np.s_[::2, ::2], np.s_[:1]])
-def test_views_and_dropped_observations(gpu, view, order):
-    compare(gpu, 50, "f4", order, dropped=60, view=view)
+def test_views(gpu, view, order):
+    case = Case(gpu, 50, "f4", order, view=view)
+    case.rank()
+    case.score(impute=True)
 
 
-def test_priorities_follow_the_whole_position(gpu):
-    results = [compare(gpu, 48, "i1", start=start)[1] for start in (5, 2**31 + 5, 2**32 + 5)]
-    assert len({variation.tobytes() for variation in results}) == 3
+@pytest.mark.parametrize("chunk", [None, 16])
+def test_priorities_follow_the_whole_position(gpu, chunk):
+    cases = (Case(gpu, 48, "i1", chunk=chunk, start=at) for at in (5, 2**31 + 5, 2**32 + 5))
+    assert len({case.rank().tobytes() for case in cases}) == 3
 
 
-def test_reads_fill_whole_sectors_and_4096_fits_every_gpu():
+@pytest.mark.parametrize("chunk", [None, 16])
+def test_imputation_with_any_share_missing(gpu, chunk):
+    """From none to all, so that some strata and variables have one value left, or none."""
+    case, rng = Case(gpu, 40, "f8", chunk=chunk, count=200), np.random.default_rng(0)
+    case.values = rng.integers(0, rng.integers(1, 30, (200, 1)), (200, 42)).astype(float)
+    case.values[rng.random((200, 42)) < np.linspace(0, 1, 200)[:, None]] = np.nan
+    (case.tile,) = gpu.upload(case.values)
+    case.rank(impute=True)
+    case.score(impute=True)
+    case.score(strata=False, impute=True)
+
+
+@pytest.mark.parametrize("dtype", ["i1", "i2", "f4", "f8"])
+def test_transposing_and_writing_out_zeros(gpu, dtype):
+    values = np.asfortranarray(awkward_values(37, 300, np.dtype(dtype)))
+    values[5] = 0
+    assert_array_equal(*gpu.download(transposed(gpu, send(gpu, values))), values, strict=True)
+    for tile in values, np.zeros_like(values[:, :9]):
+        assert_array_equal(*gpu.download(densified(gpu, sparse.csr_array(tile))), tile, strict=True)
+
+
+@pytest.mark.parametrize("studentise", [False, True])
+@pytest.mark.parametrize(("count", "m"), [(1, 2), (9, 23), (300, 2100), (2049, 70), (13_000, 9)])
+def test_screening(gpu, count, m, studentise):
+    compare_screening(gpu, count, m, studentise=studentise)
+
+
+@pytest.mark.parametrize("distinct", [1, 40])
+def test_screening_where_statistics_tie(gpu, distinct):
+    compare_screening(gpu, 9000, 5, distinct=distinct)
+
+
+def test_a_staircase_with_more_steps_than_there_is_room_for(gpu):
+    assert np.sum(compare_screening(gpu, 5000, 5, rising=True).draw == 0) > 50 * Screener.room
+
+
+@pytest.mark.parametrize("adjusted", [False, True])
+@pytest.mark.parametrize("n", [24, 100, 3000])
+def test_tails_and_their_correction(gpu, n, adjusted):
+    compare_weighing(gpu, n, adjusted, count=30)
+
+
+@pytest.mark.parametrize("kibibytes", [48, 64, 99, 227])
+def test_every_n_has_a_variant_that_fits_and_reads_whole_sectors(kibibytes):
     for dtype in DTYPES:
-        for n in range(2, 4097):
-            variant = choose_variant(n, dtype, True, 48 * 1024)
-            assert variant.reading == "transposed" or variant.variables * dtype.itemsize >= 32
-    assert choose_variant(8193, np.dtype("i1"), False, 227 * 1024) is None
-    assert choose_variant(4097, np.dtype("f8"), False, 64 * 1024) is None
-
-
-@pytest.mark.parametrize("sanitizer", ["thread_sanitizer", "address_sanitizer"])
-@pytest.mark.parametrize(
-    ("n", "dtype", "order", "count"),
-    [
-        (5, "u1", "F", 257),
-        (48, "f4", "C", 33),
-        (100, "f8", "F", 17),
-        (300, "f2", "F", 5),
-        (500, "f4", "F", 9),
-        (2048, "i8", "C", 2),
-        (4100, "f8", "C", 1),
-    ],
-)
-def test_clean_under_sanitizers(request, sanitizer, n, dtype, order, count):
-    compare(EmulatedGpu(request.getfixturevalue(sanitizer)), n, dtype, order, count=count)
-
-
-def barrier_lines():
-    lines = kernel_source().partition("#line 1\n")[2].splitlines()
-    return [number for number, line in enumerate(lines, 1) if "__syncthreads()" in line]
-
-
-@pytest.mark.parametrize("line", barrier_lines())
-def test_without_any_one_barrier_there_is_a_race(thread_sanitizer, line):
-    gpu = EmulatedGpu(thread_sanitizer)
-    gpu.skipped_line = line
-    with pytest.raises(OSError, match="ThreadSanitizer: data race"):
-        compare(gpu, 300, "f2", "F", count=4)
-
-
-@pytest.mark.parametrize("dtype", ["f4", "f8"])
-def test_any_less_shared_memory_is_overrun(address_sanitizer, dtype):
-    class Stingy(EmulatedGpu):
-        def launch(self, kernel, grid, arguments):
-            super().launch(kernel, grid._replace(shared_bytes=grid.shared_bytes - 8), arguments)
-
-    with pytest.raises(OSError, match="AddressSanitizer"):
-        compare(Stingy(address_sanitizer), 48, dtype)
+        for n in [*range(2, 300), *(2**k + d for k in range(9, 24) for d in (0, 1))]:
+            variant = choose_variant(n, dtype, True, kibibytes * 1024)
+            assert variant.grid(1).shared_bytes <= kibibytes * 1024
+            assert variant.grid(1).threads <= (512 if variant.long else 1024)
+            assert variant.long == (n > variant.slots)
+            assert n > 4096 or not variant.long
+            assert not variant.across or variant.variables * dtype.itemsize >= 32

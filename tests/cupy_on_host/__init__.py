@@ -2,7 +2,8 @@
 
 `install` replaces CuPy's calls to CUDA. Device memory is host memory (`memory`), and each kernel's
 PTX is translated to C (`ptx`, `translate`, `instructions`) and run by `scheduler.c`. cuBLAS and
-Thrust are NumPy (`libraries`). docs/gpu.md says what this does and does not exercise.
+Thrust are NumPy (`libraries`), and cuSPARSE is SciPy (`cusparse`). docs/gpu.md says what this
+does and does not exercise.
 
     python -m tests.cupy_on_host script.py
     python -m tests.cupy_on_host -m hdindep_gpu info --check

@@ -27,8 +27,12 @@ _CUBLAS_CONSTANTS = {
 
 def install() -> None:
     import cupy
+    import cupyx
     from cupy_backends.cuda import libs
 
+    from . import cusparse
+
+    cupyx.cusparse = sys.modules["cupyx.cusparse"] = cusparse
     cublas = libs.cublas = ModuleType(f"{libs.__name__}.cublas")
     sys.modules[cublas.__name__] = cublas
     vars(cublas).update(
@@ -39,7 +43,7 @@ def install() -> None:
         gemmEx=_gemm,
         gemmStridedBatchedEx=_batched_gemm,
     )
-    vars(cupy.cuda.thrust).update(sort=_sort, argsort=_argsort)
+    vars(cupy.cuda.thrust).update(sort=_sort, argsort=_argsort, lexsort=_lexsort)
 
 
 def _gemm(*arguments: int) -> None:
@@ -60,7 +64,7 @@ def _batched_gemm(
     kept = scalar.from_address(beta).value
     with np.errstate(all="ignore"):
         c[...] = scalar.from_address(alpha).value * (a @ b) + (kept * c if kept else 0)
-    _record(f"cublas_gemm_{c.dtype}", (batch, m, n, k), a.nbytes + b.nbytes + c.nbytes)
+    record_routine(f"cublas_gemm_{c.dtype}", (batch, m, n, k), a.nbytes + b.nbytes + c.nbytes)
 
 
 def _matrices(
@@ -71,23 +75,29 @@ def _matrices(
         return _matrices(batch, columns, rows, False, address, kind, lead, stride).mT
     if lead < max(1, rows):
         raise RuntimeError("CUBLAS_STATUS_INVALID_VALUE")
-    flat = _array(address, [(batch - 1) * stride + (columns - 1) * lead + rows], _DTYPES[kind])
+    flat = host_view(address, [(batch - 1) * stride + (columns - 1) * lead + rows], _DTYPES[kind])
     strides = [flat.itemsize * step for step in (stride, 1, lead)]
     return np.lib.stride_tricks.as_strided(flat, (batch, rows, columns), strides)
 
 
 def _sort(dtype: np.dtype, data: int, keys: int, shape: Sequence[int]) -> None:
-    values = _array(data, shape, dtype)
+    values = host_view(data, shape, dtype)
     _need_scratch(values, 0)
     values.sort(kind="stable")
-    _record("thrust_sort", shape, 2 * values.nbytes)
+    record_routine("thrust_sort", shape, 2 * values.nbytes)
 
 
 def _argsort(dtype: np.dtype, result: int, data: int, keys: int, shape: Sequence[int]) -> None:
-    values, order = _array(data, shape, dtype), _array(result, shape, np.int64)
+    values, order = host_view(data, shape, dtype), host_view(result, shape, np.int64)
     _need_scratch(values, order.itemsize)
     order[...] = values.argsort(kind="stable")
-    _record("thrust_argsort", shape, values.nbytes + order.nbytes)
+    record_routine("thrust_argsort", shape, values.nbytes + order.nbytes)
+
+
+def _lexsort(dtype: np.dtype, result: int, data: int, n_keys: int, length: int) -> None:
+    keys, order = host_view(data, (n_keys, length), dtype), host_view(result, [length], np.int64)
+    order[...] = np.lexsort(keys)
+    record_routine("thrust_lexsort", keys.shape, keys.nbytes + order.nbytes)
 
 
 def _need_scratch(values: np.ndarray, payload_bytes: int) -> None:
@@ -97,14 +107,14 @@ def _need_scratch(values: np.ndarray, payload_bytes: int) -> None:
     cupy.cuda.alloc(values.size * (values.itemsize + payload_bytes + 8 * (values.ndim > 1)))
 
 
-def _array(address: int, shape: Sequence[int], dtype: DTypeLike) -> np.ndarray:
+def host_view(address: int, shape: Sequence[int], dtype: DTypeLike) -> np.ndarray:
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     if size and {memory.owner_of(address + at) for at in (0, size - 1)} != {runtime.getDevice()}:
         raise RuntimeError("A library routine was given memory that is not on the current device.")
     return np.ndarray(shape, dtype, memoryview((ctypes.c_char * size).from_address(address)))
 
 
-def _record(name: str, shape: Sequence[int], nbytes: int) -> None:
+def record_routine(name: str, shape: Sequence[int], nbytes: int) -> None:
     import cupy
 
     runtime.record("launch", name, cupy.cuda.get_current_stream().ptr, nbytes, shape=tuple(shape))

@@ -1,17 +1,22 @@
 """From the device that was asked for to one that works, or to a sentence that says why not."""
 
 import re
+import threading
 from functools import cache
 from importlib.util import find_spec
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 from ..._util.extras import install_command
 from ..._util.warn import warn
 from .driver import Driver, find_driver
-from .gpu import Gpu
+
+if TYPE_CHECKING:
+    from .cupy_gpu import Gpu
 
 _OLDEST_CUPY = (14, 1)  # before it, a sort that runs out of memory can go wrong in silence
 _OR_CPU = "or set the device to 'cpu'"
+_opening = threading.Lock()
 
 
 def choose_device(requested: str | None, home: str) -> str:
@@ -28,7 +33,7 @@ def choose_device(requested: str | None, home: str) -> str:
     return open_gpu(requested).name
 
 
-def open_gpu(name: str) -> Gpu:
+def open_gpu(name: str) -> "Gpu":
     """The GPU "cuda:N", or the current one for "cuda"."""
     driver = find_driver()
     if find_spec("cupy") is None:
@@ -44,7 +49,8 @@ def open_gpu(name: str) -> Gpu:
         raise ValueError(f"There is no GPU {name}: this process sees {choices}.")
     cupy_gpu = _import_cupy_gpu(driver)
     try:
-        return _opened(cupy_gpu, int(number) if number else cupy_gpu.current_index())
+        with _opening:  # or each of Dask's threads could get lanes and a budget of its own
+            return _opened(cupy_gpu, int(number) if number else cupy_gpu.current_index())
     except MemoryError as error:
         raise MemoryError(
             f"{str(error).rstrip('.') or 'The GPU is out of memory'}: see in nvidia-smi what "
@@ -114,8 +120,8 @@ def _import_cupy_gpu(driver: Driver | None) -> ModuleType:
 
 
 @cache
-def _opened(cupy_gpu: ModuleType, index: int) -> Gpu:
-    return cupy_gpu.CupyGpu(index)
+def _opened(cupy_gpu: ModuleType, index: int) -> "Gpu":
+    return cupy_gpu.Gpu(index)
 
 
 def _cache_error(error: OSError) -> OSError:

@@ -1,123 +1,159 @@
-"""The portable engine on a GPU, with the fused kernel in place of its ranking where that works."""
+"""Tiles go through a GPU's lanes: to our kernels, or to the portable code where those fail."""
 
+import threading
 from collections.abc import Callable, Generator, Iterable
-from functools import partial
+from contextlib import closing, suppress
+from functools import cached_property, reduce
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from array_api_compat import array_namespace
 
-from ..._math.coefficient import MISSING
-from ..._math.paper import variation_and_sums
 from ..._math.plan import Plan
+from ..._math.smooth.looks import Evidence
+from ..._math.staircases import Staircases
+from ..._math.summary import Summary
 from ..._sources import Tile
-from ..._util.arrays import Array
-from ..._util.machine import available_cores
+from ..._util.arrays import Array, dense, is_host_sparse, is_sparse
 from ..._util.warn import warn
-from ..base import Result
-from ..halving import Uploads, map_halving
+from ..base import Engine, Result
+from ..halving import Halving
 from ..portable import PortableEngine
 from ..resources import Resources
-from .gpu import Gpu, send
-from .launch import RankKernel, choose_variant
-from .parity import find_fault
+from ..smoother import Smoother
+from ..threads import map_in_order
+from . import tuned
+from .parity import KernelError
+from .transfer import send
 
-_MOST_UPLOADERS = 4  # one core copies to pinned memory more slowly than the bus empties it
-_LEAST_BUDGET = 2**26  # another allocator may hold memory that is ours for the asking
-_MOST_BUDGET = 2**32
-_WIDEST_TILE = 2**18
+if TYPE_CHECKING:
+    from .cupy_gpu import Gpu
+
+_WIDEST_TILE, _LARGEST_TILE_BYTES = 2**18, 2**30
+_FEWEST_VARIABLES = 32  # each long one has one block, and fewer would leave multiprocessors idle
 _STREAMED_CELLS = 2**25  # pinning takes long, and nothing overlaps the first copy
-_ITEMSIZE = 8  # at most: tiles are sized before one is read
-
-FOREIGN_ARRAY = (
-    "The tuned engine on {} takes CuPy arrays. Pass cupy.from_dlpack(y), which makes no copy, "
-    "or use engine='portable'."
-)
 
 
-class CudaEngine(PortableEngine):
-    def __init__(self, plan: Plan, resources: Resources, gpu: Gpu, streamed: bool) -> None:
-        super().__init__(plan, resources, gpu.name)
-        self._gpu = gpu
-        self._kernel = RankKernel(gpu, plan)
-        self._uploads = None
-        if streamed:
-            threads = min(resources.workers or available_cores(), _MOST_UPLOADERS)
-            self._uploads = Uploads(partial(send, gpu), threads)
-        fits = choose_variant(plan.n, np.dtype(np.float32), False, gpu.shared_bytes) is not None
-        self._sized_for_kernel = fits and resources.engine != "portable"
-        self.name = "tuned" if self._sized_for_kernel else "portable"  # until a tile falls back
+class CudaEngine(Engine):
+    keeps_sparse = False  # zeros are written out on the device
+
+    def __init__(self, plan: Plan, resources: Resources, gpu: "Gpu", streamed: bool) -> None:
+        super().__init__(plan, resources, gpu.name, min(resources.workers or gpu.lanes, gpu.lanes))
+        self._gpu, self._streamed = gpu, streamed
+        self._portable = PortableEngine(plan, resources, gpu.name)
+        # The portable code keeps arrays between tiles, and does not know of streams.
+        self._one_at_a_time = threading.Lock()
+        self._fault: str | None = None
+        self.most_products = self._portable.most_products
+        self.name = "portable" if resources.engine == "portable" else "tuned"  # until a fault
+
+    def run(self, tiles: Iterable[Tile]) -> Generator[Summary]:
+        self._portable.sampling_step = self.sampling_step
+        with closing(self._in_lanes(self.summarise, tiles)) as summaries:
+            for summary in summaries:
+                if self._fault and self.name == "tuned":  # here, to point at the caller's line
+                    self.name = "portable"
+                    warn(self._problem("The portable engine runs instead, more slowly."))
+                yield summary
 
     def map(
         self, function: Callable[[Array, int], Result], tiles: Iterable[Tile]
     ) -> Generator[Result]:
-        def on_gpu(values: Array, start: int) -> Result:
-            with self._gpu.activated():
-                return function(values, start)
+        return self._in_lanes(lambda tile, start: self._portably(function, tile, start), tiles)
 
-        return map_halving(on_gpu, self.fetched(tiles), self.narrowest(), self._uploads)
+    def summarise(self, values: Array, start: int) -> Summary:
+        if self.resources.engine == "portable":
+            return self._portably(self._portable.summarise, values, start)
+        if self._fault is None:
+            try:
+                if is_sparse(values) and not is_host_sparse(values):  # for the examples too
+                    values = self.kernels.dense(values)
+                return super().summarise(values, start)
+            except KernelError as error:
+                self._fault = str(error)
+        if self.resources.engine == "tuned":
+            raise OSError(self._problem("Use the engine 'portable'."))
+        # The tile was sized for the kernels, which need less memory.
+        count = values.shape[0]
+        width = max(1, count * self.bytes_per_variable() // self._portable_bytes())
+        parts = (
+            self._portably(self._portable.summarise, values[first : first + width], start + first)
+            for first in range(0, count, width)
+        )
+        return reduce(Summary.merge, parts)
+
+    def reduce(self, values: Array, start: int) -> tuple[np.ndarray, Staircases]:
+        return self.kernels.reduce(values, start)
+
+    @cached_property
+    def smoother(self) -> Smoother:
+        return _KernelSmoother(self.plan, self.kernels)
+
+    @cached_property
+    def kernels(self) -> tuned.Kernels:
+        return tuned.kernels_for(self._gpu, self.plan)
 
     def fastest_width(self) -> int:
+        size = self.bytes_per_variable()
+        width = min(max(_LARGEST_TILE_BYTES // size, _FEWEST_VARIABLES), _WIDEST_TILE)
+        if self._streamed:
+            width = min(width, _STREAMED_CELLS // self.plan.n)
         with self._gpu.activated():
-            budget = min(max(self._gpu.free_bytes() // 2, _LEAST_BUDGET), _MOST_BUDGET)
-        widest = _STREAMED_CELLS // self.plan.n if self._uploads else _WIDEST_TILE
-        return min(budget // self.bytes_per_variable(), widest, _WIDEST_TILE)
+            return min(width, self._gpu.lane_bytes() // size)
 
     def bytes_per_variable(self) -> int:
-        tiles_held = self._uploads.threads + 1 if self._uploads else 0
-        observations = int(self.plan.order.max()) + 1  # some may have been dropped
-        held = tiles_held * _ITEMSIZE * observations
-        if not self._sized_for_kernel:
-            return held + super().bytes_per_variable()
-        # A transposed copy, Â and its copies, and room to hand variables to the portable code.
-        return held + 2 * _ITEMSIZE * observations + self.product_bytes()
+        if self.resources.engine == "portable":
+            return self._portable_bytes()
+        return tuned.bytes_per_variable(self._gpu, self.plan)
 
-    def rank(self, values: Array, start: int) -> tuple[Array, Array]:
-        if not self._sized_for_kernel:
-            return super().rank(values, start)
-        if not self._gpu.holds(values):
-            if self.resources.engine == "tuned":
-                raise ValueError(FOREIGN_ARRAY.format(self.device))
-            self.name = "portable"
-            return self._rank_in_batches(values, start)
+    def _portable_bytes(self) -> int:
+        return 8 * (int(self.plan.order.max()) + 1) + self._portable.bytes_per_variable()
 
-        variant = self._kernel.variant(values) if self.name == "tuned" else None
-        if variant and (fault := find_fault(self._kernel, variant, values.shape[1])):
-            self._report(fault)
-            variant = None
-        if variant is None:
-            self.name = "portable"
-            return self._rank_in_batches(values, start)
-        variation, sums = self._kernel.run(variant, values, start)
-        if self.plan.impute and values.dtype.kind == "f":
-            self._impute(values, start, variation, sums)
-        return variation, sums
+    def _portably(
+        self, function: Callable[[Array, int], Result], tile: Array, start: int
+    ) -> Result:
+        values = send(self._gpu, dense(tile))
+        with self._one_at_a_time:
+            return function(values, start)
 
-    def _report(self, fault: str) -> None:
-        problem = f"The tuned kernel cannot be used on {self.device}, since {fault}."
-        request = "Please report this, with the output of `hdindep info --check`."
-        if self.resources.engine == "tuned":
-            raise OSError(f"{problem} Use the engine 'portable'. {request}")
-        warn(f"{problem} The portable engine runs instead, more slowly. {request}")
+    def _in_lanes(
+        self, function: Callable[[Array, int], Result], tiles: Iterable[Tile]
+    ) -> Generator[Result]:
+        """Each thread reads a tile, and then holds a lane for as long as it needs the device."""
+        gpu, halving = self._gpu, Halving(self.bytes_per_variable())
 
-    def _rank_in_batches(self, values: Array, start: int) -> tuple[Array, Array]:
-        xp, size = array_namespace(values), self._batch_size(values)
-        rank, count = super().rank, values.shape[0]
-        batches = [rank(values[i : i + size], start + i) for i in range(0, count, size)]
-        variations, sums = zip(*batches, strict=True)
-        return xp.concat(variations), xp.concat(sums) if self.plan.bootstrap else None
+        def translated(values: Array, start: int) -> Result:
+            with gpu.activated():
+                return function(values, start)
 
-    def _impute(self, values: Array, start: int, variation: Array, sums: Array) -> None:
-        """The kernel only finds the incomplete variables. The portable code ranks them."""
-        (incomplete,) = array_namespace(values).nonzero(variation == MISSING)
-        size = self._batch_size(values)
-        for first in range(0, incomplete.shape[0], size):
-            rows = incomplete[first : first + size]
-            variation[rows], imputed = variation_and_sums(values[rows], start + rows, self.plan)
-            if self.plan.bootstrap:
-                sums[rows] = imputed
+        def work(task: tuple[Tile, Any]) -> list[Result]:
+            tile, written = task
+            on_host = tile.read() if self._streamed else None
 
-    def _batch_size(self, values: Array) -> int:
-        """How many variables the portable code can rank in the memory set aside for a tile."""
-        count, observations = values.shape
-        room = count * (_ITEMSIZE * observations + self.product_bytes() // 2)
-        return max(1, room // self.ranking_bytes())
+            def attempt(alone: bool) -> list[Result]:
+                with gpu.lane(written, alone):
+                    values = on_host if self._streamed else tile.read()
+                    return halving.parts(translated, values, tile.start)
+
+            with suppress(MemoryError):
+                return attempt(alone=False)
+            return attempt(alone=True)  # the other lanes may have held what was missing
+
+        tasks = ((t, None if self._streamed else gpu.queued_work()) for t in self.fetched(tiles))
+        with closing(map_in_order(work, tasks, self.workers)) as results:
+            for parts in results:
+                yield from parts
+
+    def _problem(self, remedy: str) -> str:
+        return (
+            f"The tuned engine cannot be used on {self.device}, since {self._fault}. {remedy} "
+            "Please report this, with the output of `hdindep info --check`."
+        )
+
+
+class _KernelSmoother(Smoother):
+    def __init__(self, plan: Plan, kernels: tuned.Kernels) -> None:
+        super().__init__(plan, cells=0)  # the kernels take a tile whole
+        self._kernels = kernels
+
+    def evidence(self, values: Array, start: int) -> Evidence:
+        return self._kernels.evidence(values, start)

@@ -1,65 +1,157 @@
-"""Before a variant of the kernel sees data, it must agree with the portable code on the host."""
+"""Before a kernel first sees data on a GPU, it must agree with the portable code on the host."""
 
+import threading
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._math.paper import variation_and_sums
-from ..._util.arrays import to_host
-from .gpu import Gpu, send
-from .launch import RankKernel, Variant
+from ..._math import paper
+from ..._math.plan import Bootstrap, Plan
+from ..._math.smooth.scores import project
+from ..smoother import Smoother
+from .ranking import Ranker, Ranks, Scores, Variant
+from .screening import Screener
+from .transfer import densified, send, transposed
+from .trials import awkward_values, dependent_values, trial_plan
+from .weighing import Weigher
+
+if TYPE_CHECKING:
+    from .cupy_gpu import Gpu
 
 _START = 2**32 - 3  # the tile straddles the two words of a position
-_faults: dict[tuple[Gpu, Variant, bool], str | None] = {}
+_faults: dict[Hashable, str | None] = {}
+_checking = threading.Lock()
 
 
-def find_fault(kernel: RankKernel, variant: Variant, observations: int) -> str | None:
-    """What is wrong with the variant on the kernel's GPU, if anything. Each is tried once."""
-    key = (kernel.gpu, variant, kernel.plan.bootstrap is None)
-    if key not in _faults:
-        try:
-            _faults[key] = _compare(kernel, variant, observations)
-        except MemoryError:
-            raise
-        except Exception as error:  # whatever stops the kernel, the portable code may still work
-            _faults[key] = f"it does not compile or run: {str(error).rstrip('.')}"
-    return _faults[key]
+class KernelError(Exception):
+    """Its text says why a kernel cannot be trusted."""
 
 
-def awkward_values(count: int, n: int, dtype: np.dtype) -> np.ndarray:
-    """Variables that are in turn tied, all but distinct, extreme, constant and incomplete."""
-    rng = np.random.default_rng(0)
-    values = rng.integers(3, size=(count, n)).astype(dtype)
-    if dtype.kind == "f":
-        limits = np.finfo(dtype)
-        tiny = limits.smallest_subnormal
-        extremes = [-np.inf, limits.min, -tiny, -0.0, 0.0, tiny, 1, 1 + limits.eps, np.inf]
-        values[1::5] = rng.standard_normal(values[1::5].shape)
-        values[2::5] = rng.choice(np.array(extremes, dtype), values[2::5].shape)
-        values[4::5, ::3] = np.nan
-        values[4::10] *= -1
-    elif dtype.kind != "b":
-        low, high = np.iinfo(dtype).min, np.iinfo(dtype).max
-        extremes = [low, low + 1, high // 2, high // 2 + 1, high - 1, high]
-        values[1::5] = rng.integers(low, high, values[1::5].shape, dtype, endpoint=True)
-        values[2::5] = rng.choice(np.array(extremes, dtype), values[2::5].shape)
-    values[3::5] = 1
-    return values
+def verify(gpu: "Gpu", check: Callable[..., None], *variant: Hashable) -> None:
+    """Raise what `check(gpu, *variant)` found. It is run once."""
+    key = gpu, check, variant
+    with _checking:
+        if key not in _faults:
+            _faults[key] = _fault(gpu, check, variant)
+    if _faults[key]:
+        raise KernelError(_faults[key])
 
 
-def _compare(kernel: RankKernel, variant: Variant, observations: int) -> str | None:
-    count = max(variant.variables + 1, 5)  # the last block is ragged
-    values = awkward_values(count, observations, variant.dtype)
-    if variant.reading != "along":
-        values = np.asfortranarray(values)
-    plan = replace(kernel.plan, impute=False)
-    expected, expected_sums = variation_and_sums(values, _START + np.arange(count), plan)
-
-    tile = send(kernel.gpu, values)
-    variation, sums = kernel.run(variant, tile, _START)
-    tested = expected > 0
-    if not np.array_equal(to_host(variation), expected):
-        return "its ranks differ from the portable engine's"
-    if plan.bootstrap and not np.array_equal(to_host(sums)[tested], expected_sums[tested]):
-        return "its block sums differ from the portable engine's"
+def _fault(gpu: "Gpu", check: Callable[..., None], variant: tuple[Hashable, ...]) -> str | None:
+    try:
+        with gpu.activated():
+            check(gpu, *variant)
+    except MemoryError:
+        raise
+    except KernelError as error:
+        return str(error)
+    except Exception as error:  # whatever stops the kernel, the portable code may still work
+        return f"a kernel does not compile or run: {str(error).rstrip('.')}"
     return None
+
+
+def check_transpose(gpu: "Gpu", dtype: np.dtype) -> None:
+    values = np.asfortranarray(awkward_values(35, 70, dtype))
+    (found,) = gpu.download(transposed(gpu, send(gpu, values)))
+    _expect("transposed values", found, values)
+
+
+def check_densify(gpu: "Gpu", dtype: np.dtype) -> None:
+    from scipy import sparse
+
+    bits = awkward_values(5, 600, dtype).view(f"u{dtype.itemsize}")  # SciPy lacks float16
+    (found,) = gpu.download(densified(gpu, sparse.csr_array(bits)))
+    _expect("sparse values", found, bits)
+
+
+def check_rank(gpu: "Gpu", variant: Variant) -> None:
+    for trial, plan, values in _trials(variant, basis=False):
+        variation, sums = gpu.download(*Ranker(gpu, plan).rank(trial, send(gpu, values), _START))
+        expected = Ranks(*paper.variation_and_sums(values, _positions(values), plan))
+        _expect("ranks", variation, expected.variation)
+        _expect("block sums", sums[variation > 0], expected.sums[variation > 0])
+
+
+def check_score(gpu: "Gpu", variant: Variant) -> None:
+    for trial, plan, values in _trials(variant, basis=True):
+        found = Scores(*gpu.download(*Ranker(gpu, plan).score(trial, send(gpu, values), _START)))
+        expected = _scores(values, plan)
+        _expect("ranks", found.variation, expected.variation)
+        tested = found.variation > 0
+        _expect("scores", found.scores[tested], expected.scores[tested])
+        _expect("counts of ties", found.tied_share[tested], expected.tied_share[tested])
+        _expect("sums of squares", found.squares[tested], expected.squares[tested], 1e-12)
+
+
+def check_impute(gpu: "Gpu", variant: Variant) -> None:
+    def ranks(values: np.ndarray, plan: Plan) -> Ranks:
+        return Ranks(*paper.variation_and_sums(values, _positions(values), plan))
+
+    for basis, reduced in (False, ranks), (True, _scores):
+        for trial, plan, values in _trials(variant, basis):
+            (complete,) = gpu.download(Ranker(gpu, plan).impute(trial, send(gpu, values), _START))
+            found, expected = reduced(complete, plan), reduced(values, replace(plan, impute=True))
+            tested = expected.variation > 0
+            _expect("imputed ranks", found.variation, expected.variation)
+            _expect("imputed ranks", found[-1][tested], expected[-1][tested])
+
+
+def check_screening(gpu: "Gpu") -> None:
+    """Small whole numbers make the product exact. One draw rises all the way, and overflows."""
+    rng, count, m = np.random.default_rng(0), 2**Screener.log_run + 300, 11
+    variation = rng.integers(-2, 200, count)
+    variation[variation == 0] = 2**40
+    sums = rng.integers(-50, 50, (count, m)).astype(np.float32)
+    sums[:, 0] = -np.minimum(variation, 200)
+    multipliers = np.vstack((np.eye(1, m), rng.integers(-9, 9, (3, m)))).astype(np.float32)
+    for studentise in False, True:
+        screener = Screener(gpu, Bootstrap(1, multipliers, studentise))
+        _, found = screener.staircases(Ranks(*gpu.upload(variation, sums)))
+        expected = paper.draws(variation, sums, multipliers, studentise)
+        for level in range(1, 200, 9):
+            _expect("draws", found.maxima(level), expected.maxima(level), 1e-5 * studentise)
+
+
+def check_weighing(gpu: "Gpu") -> None:
+    for n, adjusted in (60, False), (1100, True):
+        plan = trial_plan(n, basis=True, adjusted=adjusted)
+        assert plan.basis
+        values = dependent_values(6, plan)
+        found = Weigher(gpu, plan.basis).evidence(Scores(*gpu.upload(*_scores(values, plan))))
+        expected = Smoother(plan, 2**20).evidence(values, _START)
+        _expect("p-values", found.log_pvalue, expected.log_pvalue, 1e-6)
+
+
+def _trials(variant: Variant, basis: bool) -> Iterator[tuple[Variant, Plan, np.ndarray]]:
+    """Small problems for a variant. Tiny chunks give a long one the many merges of a large n."""
+    sizes = {variant: variant.slots - 1}
+    if variant.long:
+        sizes = {variant: variant.slots + 99, variant._replace(slots=32): 1100}
+    for trial, n in sizes.items():
+        plan = trial_plan(n, basis, adjusted=n > 30)
+        count = max(trial.variables + 1, 5)  # the last block is ragged
+        values = awkward_values(count, plan.order.max() + 1, trial.dtype)
+        yield trial, plan, np.asfortranarray(values) if trial.across else values
+
+
+def _positions(values: np.ndarray) -> np.ndarray:
+    return _START + np.arange(len(values))
+
+
+def _scores(values: np.ndarray, plan: Plan) -> Scores:
+    assert plan.basis
+    found = project(values, _positions(values), plan, plan.basis.columns)
+    rows = found.scores_of(np.arange(len(values)))
+    return Scores(found.variation, found.tied_share, found.squares, rows)
+
+
+def _expect(what: str, found: np.ndarray, expected: np.ndarray, tolerance: float = 0) -> None:
+    if found.shape == expected.shape and (
+        np.allclose(found, expected, tolerance, tolerance, equal_nan=True)
+        if tolerance
+        else np.array_equal(found, expected, equal_nan=True)
+    ):
+        return
+    raise KernelError(f"its {what} differ from the portable engine's")

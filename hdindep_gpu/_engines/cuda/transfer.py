@@ -1,0 +1,48 @@
+"""A tile's way to the device, and into the layout that the ranking kernels read."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._util.arrays import Array, is_host_sparse
+from .kernels import Grid, Kernel
+
+if TYPE_CHECKING:
+    from .cupy_gpu import Gpu
+
+_SIDE = 32  # as in transpose.cu
+
+
+def runs_across(values: Array) -> bool:
+    """Whether neighbours in memory belong to different variables, as in a C-ordered (n, p)."""
+    return values.shape[0] > 1 and abs(values.strides[0]) < abs(values.strides[1])
+
+
+def send(gpu: "Gpu", values: Array) -> Array:
+    """Bring dense host values over in their own dtype and layout: the host only copies."""
+    if not isinstance(values, np.ndarray):
+        return values
+    if values.ndim == 2 and runs_across(values):
+        return gpu.upload(values.T)[0].T
+    return gpu.upload(values)[0]
+
+
+def densified(gpu: "Gpu", tile: Any) -> Array:
+    """A CSR tile, dense on the device. Only its entries cross the bus."""
+    parts = [tile.data, *(a.astype(np.int32, copy=False) for a in (tile.indices, tile.indptr))]
+    if is_host_sparse(tile):
+        parts = gpu.upload(*parts)
+    values, (count, n) = gpu.empty(tile.shape, tile.dtype), tile.shape
+    grid = Grid(count, 32 if n <= 256 else 256)
+    gpu.launch(Kernel("densify"), grid, *parts, np.int32(n), np.int32(values.itemsize), values)
+    return values
+
+
+def transposed(gpu: "Gpu", values: Array) -> Array:
+    """The same tile, with each variable contiguous."""
+    count, n = values.shape
+    contiguous = gpu.empty(values.shape, values.dtype)
+    grid = Grid(-(-count // _SIDE) * -(-n // _SIDE), 256, 8 * _SIDE * (_SIDE + 1))
+    sizes = *map(np.int64, values.strides), *map(np.int32, (count, n, values.itemsize))
+    gpu.launch(Kernel("transpose"), grid, values, *sizes, contiguous)
+    return contiguous
