@@ -40,6 +40,10 @@ class Smoother:
         """How many dense variables `project` is given at a time."""
         return max(1, self.cells // self.basis.n)
 
+    def most_entries(self) -> int:
+        """About how many `project_sparse` is given at a time."""
+        return self.cells
+
     def project(self, values: Array, positions: np.ndarray) -> Projected:
         return project(values, to_device_of(values, positions), self.plan, self.columns(values))
 
@@ -93,7 +97,7 @@ class Smoother:
 
     def _sparse_evidence(self, tile: Any, start: int) -> Evidence:
         work = tile.indptr + self.basis.columns.shape[1] * np.arange(tile.shape[0] + 1)
-        edges = np.searchsorted(work, np.arange(0, work[-1], self.width() * self.basis.n))
+        edges = np.searchsorted(work, np.arange(0, work[-1], self.most_entries()))
         pieces = pairwise(np.unique([*edges, tile.shape[0]]))
         evidence = _joined([self._weigh(self.project_sparse(tile[a:b])) for a, b in pieces])
         if self.plan.impute:  # missing entries take ranks among the zeros, which must be there

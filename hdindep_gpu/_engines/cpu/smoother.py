@@ -1,5 +1,6 @@
 """`adaptive`'s scores and projections, from the compiled loops."""
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -10,74 +11,69 @@ from ..._math.smooth.scores import Projected
 from ..._math.smooth.sparse import packed
 from ..._util.arrays import Array, to_host
 from .correction import CompiledCorrection
-from .grouping import Grouper
-from .groups import INCOMPLETE, LEFT
-from .lanes import lanes_pay
+from .groups.scores import GroupScorer
 from .lanes.scores import LaneScorer
-from .layout import layout_of, slots_of_stored
-from .scores import Scored, complete_groups, empty_scored, empty_tables, score_groups
-from .sparse import rows_of, score_rows
+from .sparse.scores import SparseScorer
 from .tails import look_tails
-from .ties import empty_queues
+from .ways import in_turn, lanes_pay
 
-_CELLS_PER_CELL = 8  # that fit here, in the memory that the array code takes for one
+# That fit here, in the memory that the array code takes for one cell.
+_CELLS_IN_LANES, _CELLS_IN_GROUPS, _ENTRIES = 64, 16, 16
 _NEARLY_ALL = 0.99  # of a variable's squared scores: what is left needs more digits than float32
 
 
 class CpuSmoother(CompiledCorrection):
     def __init__(self, plan: Plan, cells: int) -> None:
         super().__init__(plan, cells)
-        self._layout = layout_of(plan)
+        self._groups = GroupScorer(plan)
         self._lanes = LaneScorer(plan) if lanes_pay(plan.n) else None
+        self._sparse: SparseScorer | None = None
+        self._lock = threading.Lock()
 
     def width(self) -> int:
-        return _CELLS_PER_CELL * super().width()
+        return (_CELLS_IN_LANES if self._lanes else _CELLS_IN_GROUPS) * super().width()
+
+    def most_entries(self) -> int:
+        return _ENTRIES * self.cells
 
     def project(self, values: Array, positions: np.ndarray) -> Projected:
-        values = to_host(values)
-        if self._lanes is None:
-            return self._refined(self._project_singly(values, positions))
-        projected = self._lanes.project(values)
-        (left,) = np.nonzero(projected.variation == LEFT)
-        if left.size == len(values):
-            projected = self._project_singly(values, positions)
-        elif left.size:
-            projected = _merged(
-                projected, left, self._project_singly(values[left], positions[left])
+        tile, lanes = to_host(values), self._lanes
+        if lanes is None:
+            variation, tied_share, squares, scores = self._groups.score(tile, positions)
+            projections = self._projections(scores)
+            return self._refined(
+                Projected(variation, tied_share, squares, projections, scores.__getitem__)
             )
-        return self._refined(projected)
 
-    def _project_singly(self, values: np.ndarray, positions: np.ndarray) -> Projected:
-        layout, count, n = self._layout, len(values), self.basis.n
-        scored, scores = empty_scored(count), np.empty((count, n), np.float32)
-        projections = np.empty((count, self.basis.columns.shape[1]), np.float32)
-        grouper, tables = Grouper(self.plan, layout, count), empty_tables(n)
-        for batch, groups in grouper.batches(values, positions):
-            if groups.status.max() >= INCOMPLETE:
-                complete_groups(groups, positions[batch], layout, empty_queues(layout))
-            part = Scored(*(column[batch] for column in scored))
-            score_groups(groups, layout.edges, self.basis.score_sums, tables, part, scores[batch])
-            np.matmul(scores[batch], self.single_columns, out=projections[batch])
-        return Projected(*scored, projections, scores.__getitem__)
+        def project_groups(tile: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, ...]:
+            *scored, scores = self._groups.score(tile, positions)
+            return *scored, self._projections(scores)
+
+        def scores_of(rows: np.ndarray) -> np.ndarray:
+            """Few are asked for. Finding those again is faster than keeping all."""
+            return in_turn(lanes.score, self._groups.score, tile[rows], positions[rows])[-1]
+
+        variation, tied_share, squares, projections = in_turn(
+            lanes.project, project_groups, tile, positions
+        )
+        return self._refined(Projected(variation, tied_share, squares, projections, scores_of))
 
     def project_sparse(self, tile: Any) -> Projected:
-        from scipy import sparse
-
-        layout, basis, count = self._layout, self.basis, tile.shape[0]
-        rows, entries = rows_of(tile, slots_of_stored(self.plan, layout, tile.shape[1]))
-        scored, excess = empty_scored(count), np.zeros(rows.values.size, np.float32)
-        twice_mid = np.zeros(basis.n, np.uint32)
-        score_rows(rows, layout, entries, basis.score_sums, twice_mid, scored, excess)
-        slots = np.maximum(rows.slots, 0)  # an entry that is not used has no excess
-        scores = sparse.csr_array((excess, slots, tile.indptr), shape=(count, basis.n))
-        whole = Projected(*scored, scores @ self.single_columns, lambda j: scores[j].toarray())
-        width = basis.n if basis.adjusted else min(basis.n, entries.key.shape[1] + 1)
+        basis = self.basis
+        with self._lock:  # it is large, so the threads share one
+            self._sparse = self._sparse or SparseScorer(basis, tile.shape[1])
+        scored, projections, scores = self._sparse.score(tile)
+        whole = Projected(*scored, projections, lambda j: scores[j].toarray())
+        width = basis.n if basis.adjusted else min(basis.n, int(np.diff(tile.indptr).max()) + 1)
         return self._refined(whole)._replace(
             scores_of=lambda j: packed(scores[j], width), width=width
         )
 
     def tails(self, projected: Projected) -> np.ndarray:
         return look_tails(projected, self.basis)
+
+    def _projections(self, scores: np.ndarray) -> np.ndarray:
+        return (self.single_columns.T @ scores.T).T  # `look_tails` reads a column at a time
 
     def _refined(self, projected: Projected) -> Projected:
         """Project again in float64 where 1 − R² would be mostly rounding."""
@@ -94,16 +90,3 @@ class CpuSmoother(CompiledCorrection):
             projections[part] = scores @ self.basis.columns
             squares[part] = np.vecdot(scores, scores)
         return projected._replace(projections=projections)
-
-
-def _merged(most: Projected, rows: np.ndarray, rest: Projected) -> Projected:
-    """`most`, with `rest` in these ascending rows."""
-    for name in (*Scored._fields, "projections"):
-        getattr(most, name)[rows] = getattr(rest, name)
-
-    def scores_of(wanted: np.ndarray) -> np.ndarray:
-        scores, among = most.scores_of(wanted), np.isin(wanted, rows)
-        scores[among] = rest.scores_of(np.searchsorted(rows, wanted[among]))
-        return scores
-
-    return most._replace(scores_of=scores_of)

@@ -1,6 +1,10 @@
-"""The few types of array that the loops are compiled for."""
+"""Values as the loops take them: in few dtypes, and as integers of the same order."""
 
 import numpy as np
+
+from ..._util.jit import compiled
+
+AFTER_ALL = 2**63 - 1  # where NaN sorts
 
 
 def widened(values: np.ndarray) -> np.ndarray:
@@ -22,3 +26,26 @@ def read_only(array: np.ndarray) -> np.ndarray:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+@compiled
+def sort_value(values: np.ndarray, is_float: bool, i: int) -> int:
+    """An int64 with the order of the values, and NaN last."""
+    if not is_float:
+        return values[i]
+    value = ordinal(values, i)
+    return value if abs(value) <= infinity_of(values) else AFTER_ALL
+
+
+@compiled
+def ordinal(bits: np.ndarray, i: int) -> int:
+    """An integer with the order of the float whose bits these are. Both zeros give 0."""
+    signed = bits.dtype.type
+    magnitude = signed(bits[i] & signed((1 << (8 * bits.itemsize - 1)) - 1))
+    return signed(-magnitude) if bits[i] < 0 else magnitude
+
+
+@compiled
+def infinity_of(bits: np.ndarray) -> int:
+    """The ordinal of +∞, which is also the mask of the exponent. NaN lies beyond ±∞."""
+    return 0x7F800000 if bits.itemsize == 4 else 0x7FF0000000000000

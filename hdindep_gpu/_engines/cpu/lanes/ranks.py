@@ -14,9 +14,9 @@ from .network import sort
 from .sorting import (
     Planes,
     Rows,
-    aligned,
     batches,
     distance,
+    empty,
     empty_planes,
     pack,
     rows_for,
@@ -45,7 +45,7 @@ class LaneRanker:
         plan, rows = self._plan, self._rows
         q, m = (plan.bootstrap.block_size, plan.bootstrap.m) if plan.bootstrap else (0, 0)
         variation, sums = np.empty(len(tile), np.int64), np.empty((len(tile), m), float32)
-        room = aligned((plan.n, LANES), int32), aligned((m, LANES), float32)
+        room = empty((plan.n, LANES), int32), empty((m, LANES), float32)
         blocks, planes = Blocks(self._offsets, q, self._ascending, *room), empty_planes(plan.n)
         hashes = plan.ties.key, np.empty((2 * ROUNDS, LANES), uint32)
         for first, ordinals, is_float in batches(tile, rows):

@@ -1,39 +1,47 @@
 """The mean S, the scores and their projections. The rows are in the order of the basis."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy import float32, float64, int32
 
 from ...._math.plan import Plan
-from ...._math.smooth.scores import Projected
 from ...._util.jit import compiled
-from ..scores import Scored, empty_scored
-from ..vectors.lanes import LANES, cast, load, store, where
+from ..vectors.lanes import LANES, Lanes, any_lane, cast, gather, in_order, load, store, where
+from ..ways import Scored, empty_scored
 from .sorting import (
     Planes,
     Rows,
-    aligned,
     batches,
     distance,
+    empty,
     empty_planes,
     pack,
     rows_for,
     sort_exactly,
     to_destinations,
-    unsort,
 )
 
 _COLUMNS = 8  # whose sums are in registers together
 _HALF = 16  # bits of a span
+_MOST_LEVELS = 12  # each takes two passes, and this many take as long as a sort
+_NO_LEVEL = 2**31 - 1
 
 
-class Sorted(NamedTuple):
-    """Planes in sorted order. A span is twice the mid-rank, below 2(t + 1) for a group of t."""
+class Ranked(NamedTuple):
+    """Two planes. A span is twice the mid-rank, below 2(t + 1) for a tie group of t."""
 
     scores: np.ndarray
     spans: np.ndarray
+
+
+class Tables(NamedTuple):
+    """What all variables share."""
+
+    edges: np.ndarray  # of the strata
+    score_sums: np.ndarray  # (n + 1, 1)
+    untied: Ranked  # in sorted order
+    untied_squares: float
 
 
 class LaneScorer:
@@ -41,34 +49,41 @@ class LaneScorer:
         assert plan.basis
         basis, place = plan.basis, np.arange(plan.n)
         self._rows = rows_for(plan, basis.order, place, basis.edges)
-        self._untied = _empty_sorted(plan.n)
-        self._untied.scores[:] = np.diff(basis.score_sums)[:, None]
-        self._untied.spans[:] = (2 * place + 1 | 4 << _HALF)[:, None]
-        self._squares = float(np.sum(np.diff(basis.score_sums) ** 2))
+        untied, scores = _empty_ranked(plan.n), np.diff(basis.score_sums)
+        untied.scores[:], untied.spans[:] = scores[:, None], (2 * place + 1 | 4 << _HALF)[:, None]
+        self._tables = Tables(basis.edges, basis.score_sums[:, None], untied, np.sum(scores**2))
         self._width = basis.columns.shape[1]
         padded = np.pad(basis.columns, ((0, 0), (0, -self._width % _COLUMNS)))
         panels = padded.reshape(plan.n, -1, _COLUMNS).swapaxes(0, 1)
         self._panels = np.ascontiguousarray(panels, float32)
 
-    def project(self, tile: np.ndarray) -> Projected:
+    def project(self, tile: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The columns of `Scored`, and the (variables, K + r) projections."""
+        *scored, projections = self._run(tile, self._panels)
+        return *scored, projections[:, : self._width]
+
+    def score(self, tile: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The columns of `Scored`, and the (variables, n) scores."""
+        *scored, scores = self._run(tile, self._panels[:0])
+        return *scored, np.ascontiguousarray(scores)
+
+    def _run(self, tile: np.ndarray, panels: np.ndarray) -> tuple[np.ndarray, ...]:
         count, n = len(tile), self._rows.stored.size
         padded = count + -count % LANES
-        scored, scores = empty_scored(padded), aligned((padded // LANES, n, LANES), float32)
-        projections = np.empty((len(self._panels) * _COLUMNS, padded), float32)
-        shared = self._rows, self._untied, self._squares, self._panels
-        room = empty_planes(n), _empty_sorted(n), aligned((n, LANES), int32)
+        scored, results = (
+            empty_scored(padded),
+            np.empty((len(panels) * _COLUMNS or n, padded), float32),
+        )
+        room = empty_planes(n), _empty_ranked(n), _empty_ranked(n)
         for first, ordinals, is_float in batches(tile, self._rows):
-            _score(ordinals, is_float, *shared, *room, first, scored, scores, projections)
-        columns = (column[:count] for column in scored)
-        return Projected(*columns, projections[: self._width, :count].T, _taking_from(scores))
+            _score(
+                ordinals, is_float, self._rows, self._tables, panels, *room, first, scored, results
+            )
+        return tuple(part[:count] for part in (*scored, results.T))
 
 
-def _empty_sorted(n: int) -> Sorted:
-    return Sorted(aligned((n, LANES), float32), aligned((n, LANES), int32))
-
-
-def _taking_from(planes: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    return lambda rows: planes[rows // LANES, :, rows % LANES]
+def _empty_ranked(n: int) -> Ranked:
+    return Ranked(empty((n, LANES), float32), empty((n, LANES), int32))
 
 
 @compiled
@@ -76,40 +91,92 @@ def _score(
     ordinals: np.ndarray,
     is_float: bool,
     rows: Rows,
-    untied: Sorted,
-    untied_squares: float,
+    tables: Tables,
     panels: np.ndarray,
     planes: Planes,
-    tied: Sorted,
-    spans: np.ndarray,
+    tied: Ranked,
+    own: Ranked,
     start: int,
     scored: Scored,
-    scores: np.ndarray,
-    projections: np.ndarray,
+    results: np.ndarray,
 ) -> None:
+    """The `results` are the projections on the `panels`, or the scores if there are none."""
+    counting, stride = True, results.shape[1]
     for k in range(len(ordinals)):
         first, needed = start + k * LANES, pack(ordinals[k], is_float, rows, planes)
         store(scored.tied_share, first, cast(0, float64))
-        store(scored.squares, first, cast(untied_squares, float64))
+        store(scored.squares, first, cast(tables.untied_squares, float64))
         if needed:
-            in_sorted_order, own = untied, scores[first // LANES]
-            if sort_exactly(ordinals[k], needed, rows, planes):
-                _share_scores(planes.joined, untied.scores, tied, scored, first)
-                in_sorted_order = tied
-            to_destinations(planes.keys, rows.bits)
-            unsort(planes.keys, in_sorted_order.spans, spans)
-            _add_variation(spans, rows.opens, planes.status)
-            unsort(planes.keys, in_sorted_order.scores, own)
-            _project(own, panels, projections, first)
-        else:
-            for at in range(first, projections.size, projections.shape[1]):
-                store(projections, at, cast(0, float32))
+            counted = False
+            if counting and needed <= 32 - rows.bits:  # after one failure, the batch is sorted
+                counting = counted = _count(planes.keys, rows.bits, tables, own, scored, first)
+            if not counted:
+                in_sorted_order = tables.untied
+                if sort_exactly(ordinals[k], needed, rows, planes):
+                    _share_scores(planes.joined, tables.untied.scores, tied, scored, first)
+                    in_sorted_order = tied
+                to_destinations(planes.keys, rows.bits)
+                _unsort(planes.keys, in_sorted_order, own)
+            _add_variation(own.spans, rows.opens, planes.status)
         store(scored.variation, first, cast(load(planes.status, 0), np.int64))
+        if needed and len(panels):
+            _project(own.scores, panels, results, first)
+        else:
+            for r in range(len(results)):
+                score = load(own.scores, r * LANES) if needed else cast(0, float32)
+                store(results, r * stride + first, score)
+
+
+@compiled
+def _count(
+    keys: np.ndarray, bits: int, tables: Tables, own: Ranked, scored: Scored, first: int
+) -> bool:
+    """Score without a sort, one distinct value at a time. Return False if there are too many."""
+    n, edges, (scores, spans) = len(own.scores), tables.edges, own
+    pairs, squares = cast(0, int32), cast(0, float64)
+    for k in range(edges.size - 1):
+        offsets = range(edges[k] * LANES, edges[k + 1] * LANES, LANES)
+        low, level, levels = cast(edges[k], int32), cast(0, int32), 0
+        while any_lane(low < edges[k + 1]):
+            if (levels := levels + 1) > _MOST_LEVELS:
+                return False
+            size, following = cast(0, int32), cast(_NO_LEVEL, int32)
+            for at in offsets:
+                value = cast(load(keys, at) >> bits, int32)
+                size += cast(value == level, int32)
+                following = in_order(following, where(value > level, value, _NO_LEVEL))[0]
+            high = low + size
+            total = gather(tables.score_sums, high, 0) - gather(tables.score_sums, low, 0)
+            mean = total / in_order(size, 1)[1]
+            score, span = cast(mean, float32), _span(low, high)
+            for at in offsets:
+                same = cast(load(keys, at) >> bits, int32) == level
+                store(scores, at, where(same, score, load(scores, at)))
+                store(spans, at, where(same, span, load(spans, at)))
+            pairs, squares = pairs + size * (size - 1), squares + mean * total
+            low, level = high, following
+    store(scored.tied_share, first, cast(pairs, float64) / (n * (n - 1)))
+    store(scored.squares, first, squares)
+    return True
+
+
+@compiled
+def _span(low: Lanes, high: Lanes) -> Lanes:
+    return (low + high) | ((high - low + 1) << (_HALF + 1))
+
+
+@compiled
+def _unsort(destinations: np.ndarray, in_sorted_order: Ranked, own: Ranked) -> None:
+    scores, spans = own.scores.flat, own.spans.flat
+    for r in range(len(own.scores)):
+        for lane in range(LANES):
+            at = destinations[r, lane]
+            scores[at], spans[at] = in_sorted_order.scores[r, lane], in_sorted_order.spans[r, lane]
 
 
 @compiled
 def _share_scores(
-    joined: np.ndarray, untied: np.ndarray, tied: Sorted, scored: Scored, first: int
+    joined: np.ndarray, untied: np.ndarray, tied: Ranked, scored: Scored, first: int
 ) -> None:
     """Going up, each group's scores are summed. Going down, its members are given their mean."""
     n, (scores, spans) = len(untied), tied
@@ -126,7 +193,7 @@ def _share_scores(
         size = high - low
         mean = total / size
         store(scores, r * LANES, mean)
-        store(spans, r * LANES, (low + high) | ((size + 1) << (_HALF + 1)))
+        store(spans, r * LANES, _span(low, high))
         pairs, squares = pairs + size, squares + mean * mean
     store(scored.tied_share, first, cast(pairs - n, float64) / (n * (n - 1)))
     store(scored.squares, first, squares)
@@ -140,7 +207,7 @@ def _add_variation(spans: np.ndarray, opens: np.ndarray, status: np.ndarray) -> 
         span = load(spans, r * LANES)
         twice_mid = span & ((1 << _HALF) - 1)
         if not opens[r]:
-            sixths += where(twice_mid == before, span >> _HALF, distance(twice_mid, before) * 3)
+            sixths += in_order(distance(twice_mid, before) * 3, span >> _HALF)[1]
         before = twice_mid
     rounded_up = cast(((cast(sixths, np.int64) + 5) * ((1 << 32) // 6 + 1)) >> 32, int32)
     store(status, 0, where(load(status, 0) == 0, rounded_up, load(status, 0)))

@@ -1,5 +1,6 @@
 """From values to sorted keys: the leading bits of each value, above the number of its row."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,9 +10,8 @@ from numpy import int32, int64, uint32
 from ...._math.coefficient import CONSTANT, MISSING
 from ...._math.plan import Plan
 from ...._util.jit import compiled
-from ..groups import LEFT
-from ..keys import infinity_of
-from ..values import as_integers, widened
+from ..alignment import aligned_empty
+from ..values import as_integers, infinity_of, widened
 from ..vectors.lanes import (
     LANES,
     Lanes,
@@ -25,12 +25,12 @@ from ..vectors.lanes import (
     store,
     where,
 )
+from ..ways import LEFT
 from .network import network_for, sort
 
 _BATCH_CELLS = 2**16  # stay in the L2 cache
 _BAND = 8  # observations read side by side: few enough streams for the prefetcher
 _SWAPS_PER_ROW = 8
-_LINE = 64
 
 
 class Rows(NamedTuple):
@@ -59,30 +59,27 @@ def rows_for(plan: Plan, order: np.ndarray, row: np.ndarray, edges: np.ndarray) 
     return Rows(np.sort(order), offset, opens, network_for(edges), plan.ties.bits, plan.impute)
 
 
-def aligned(shape: tuple[int, ...], dtype: type) -> np.ndarray:
-    """An empty array whose vectors do not straddle cache lines."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    space = np.empty(size + _LINE, np.uint8)
-    return space[-space.ctypes.data % _LINE :][:size].view(dtype).reshape(shape)
+def empty(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    return aligned_empty(math.prod(shape), dtype).reshape(shape)
 
 
 def empty_planes(n: int) -> Planes:
-    keys, joined = aligned((n + 1, LANES), uint32), aligned((n + 1, LANES), int32)
+    keys, joined = empty((n + 1, LANES), uint32), empty((n + 1, LANES), int32)
     keys[n], joined[0], joined[n] = 2**32 - 1, 0, 0
     return Planes(keys, joined, np.empty(LANES, int32))
 
 
 def batches(tile: np.ndarray, rows: Rows) -> Iterator[tuple[int, np.ndarray, bool]]:
     """Each batch's first variable, its planes of ordinals, and whether those stand for floats."""
-    n, narrow = rows.stored.size, tile.dtype.kind in "iu" and tile.itemsize < 4
+    narrow = tile.dtype.kind in "iu" and tile.itemsize < 4
+    (values, is_float), n = as_integers(tile if narrow else widened(tile)), rows.stored.size
     planes = max(1, min(_BATCH_CELLS // n, len(tile) + LANES - 1) // LANES)
-    ordinals = aligned((planes, n, LANES), int32 if widened(tile[:0]).itemsize == 4 else int64)
-    band = n if abs(tile.strides[1]) < abs(tile.strides[0]) else _BAND
+    ordinals = empty((planes, n, LANES), int64 if values.itemsize == 8 else int32)
+    band = n if abs(values.strides[1]) < abs(values.strides[0]) else _BAND
     for first in range(0, len(tile), planes * LANES):
-        batch = tile[first : first + planes * LANES]
-        values, is_float = as_integers(batch if narrow else widened(batch))
+        batch = values[first : first + planes * LANES]
         filled = ordinals[: -(-len(batch) // LANES)]
-        _fill(values, is_float, rows.stored, rows.offset, band, filled)
+        _fill(batch, is_float, rows.stored, rows.offset, band, filled)
         yield first, filled, is_float
 
 
@@ -95,7 +92,7 @@ def _fill(
     band: int,
     ordinals: np.ndarray,
 ) -> None:
-    """Ordinals as in `keys.ordinal`. The last variable is repeated in any lanes left over."""
+    """Ordinals as in `values.ordinal`. The last variable is repeated in any lanes left over."""
     signed, sign = ordinals.dtype.type, 8 * ordinals.itemsize - 1
     for first in range(0, stored.size, band):
         for k in range(len(ordinals)):

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint32
 
-from ..._util.jit import compiled
-from .groups import INCOMPLETE, LEFT, TIED, Groups
-from .keys import AFTER_ALL, TRUNCATED, Batch, sort_value
-from .layout import Layout
-from .priorities import Rounds, priority, rounds_of
+from ...._util.jit import compiled
+from ..priorities import Rounds, priority, rounds_of
+from ..values import AFTER_ALL, sort_value
+from ..ways import LEFT
+from .keys import TRUNCATED, Batch
+from .layout import INCOMPLETE, TIED, Groups, Layout
 
 _REPAIR_MOVES_PER_VALUE = 16
 _FEW_TIES = 1 / 16  # of the values: breaking these as they are met beats hashing every value
@@ -66,9 +67,11 @@ def group_sorted(
                 bounds[r] = r
 
         status[j] = status[j] & INCOMPLETE | TIED * (ties > 0)
-        for stratum in range(absent.size if status[j] & INCOMPLETE else 0):
+        if not status[j] & INCOMPLETE:
+            continue
+        for stratum in range(absent.size):
             absent[stratum] = 0
-        for r in range(n - 1, 0 if status[j] & INCOMPLETE else n, -1):
+        for r in range(n - 1, 0, -1):
             slot = key[r] & slot_mask
             if sort_value(values, batch.is_float, layout.observation[slot]) != AFTER_ALL:
                 break

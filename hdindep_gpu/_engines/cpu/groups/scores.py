@@ -3,20 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint32
+from numpy import float32, int64, uint32
 
-from ..._util.jit import compiled
-from .groups import INCOMPLETE, Groups, most_groups
-from .layout import Layout
-from .ties import Queues, break_ties, impute, queue_by_priority
-
-
-class Scored(NamedTuple):
-    """As in `Projected`."""
-
-    variation: np.ndarray
-    tied_share: np.ndarray
-    squares: np.ndarray
+from ...._math.plan import Plan
+from ...._util.jit import compiled
+from ..ways import Scored, empty_scored
+from .grouping import Grouper
+from .layout import INCOMPLETE, Groups, Layout, layout_of, most_groups
+from .ties import Queues, break_ties, empty_queues, impute, queue_by_priority
 
 
 class Tables(NamedTuple):
@@ -27,16 +21,26 @@ class Tables(NamedTuple):
     sixths: np.ndarray  # of the mean distance between two of its members
 
 
-def empty_scored(count: int) -> Scored:
-    return Scored(np.empty(count, int64), np.empty(count), np.empty(count))
+class GroupScorer:
+    def __init__(self, plan: Plan) -> None:
+        assert plan.basis
+        self._plan, self._layout, self._score_sums = plan, layout_of(plan), plan.basis.score_sums
 
-
-def empty_tables(n: int) -> Tables:
-    return Tables(*(np.empty(most_groups(n), dtype) for dtype in (np.float32, int64, int64)))
+    def score(self, tile: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The columns of `Scored`, and the (variables, n) scores."""
+        layout, count, n = self._layout, len(tile), self._plan.n
+        scored, scores = empty_scored(count), np.empty((count, n), float32)
+        tables = Tables(*(np.empty(most_groups(n), dtype) for dtype in (float32, int64, int64)))
+        for batch, groups in Grouper(self._plan, layout, count).batches(tile, positions):
+            if groups.status.max() >= INCOMPLETE:
+                _complete_groups(groups, positions[batch], layout, empty_queues(layout))
+            part = Scored(*(column[batch] for column in scored))
+            _score_groups(groups, layout.edges, self._score_sums, tables, part, scores[batch])
+        return *scored, scores
 
 
 @compiled
-def score_groups(
+def _score_groups(
     groups: Groups,
     edges: np.ndarray,
     score_sums: np.ndarray,
@@ -69,14 +73,14 @@ def score_groups(
             for slot in range(edges[k], edges[k + 1]):
                 group = member[slot]
                 own[slot], here = score[group], twice_mid[group]
-                sixths += 3 * abs(here - before) + (here == before) * within[group]
+                sixths += max(3 * abs(here - before), within[group])  # the first, unless tied
                 before = here
         scored.variation[j] = (sixths + 5) // 6
         scored.tied_share[j], scored.squares[j] = pairs / (n * (n - 1)), squares
 
 
 @compiled
-def complete_groups(groups: Groups, positions: np.ndarray, layout: Layout, queues: Queues) -> None:
+def _complete_groups(groups: Groups, positions: np.ndarray, layout: Layout, queues: Queues) -> None:
     """Impute the ranks, and stretch the pattern of ties among the observed values over them."""
     edges, group_at, old = layout.edges, queues.queue, queues.cursor
     n = layout.slot.size

@@ -1,47 +1,16 @@
-"""Tie groups: all that either method needs to know of a variable's values.
-
-They come from counting, from a sort (keys.py), or from a sparse row (sparse.py).
-"""
-
-from typing import NamedTuple
+"""Tie groups without a sort of all values: for small counts, and for a sparse row's zeros."""
 
 import numpy as np
 from numpy import int32, uint32
 
-from ..._math.coefficient import CONSTANT, MISSING
-from ..._util.jit import compiled
-from .layout import Layout
-
-LEFT = -3  # in place of S: this way cannot do the variable, and leaves it to the next
-# The status of a variable that can be tested is a sum of these flags.
-TIED = 1
-INCOMPLETE = 2  # it has NaN to impute
+from ...._math.coefficient import CONSTANT, MISSING
+from ...._util.jit import compiled
+from ..sparse.entries import Entries, Rows, is_constant, sorted_row
+from ..ways import LEFT
+from .layout import INCOMPLETE, TIED, Groups, Layout
 
 _FEW_LEVELS = 8
 _LARGEST_COUNTED = 2**30
-
-
-class Groups(NamedTuple):
-    """For each variable of a batch. Groups go by stratum, then by value, and may be empty."""
-
-    member: np.ndarray  # (variables, n): the group of each slot
-    bounds: np.ndarray  # group g takes the places from bounds[g] up to bounds[g + 1]
-    absent: np.ndarray  # (variables, strata): how many of each stratum's last places are NaN
-    status: np.ndarray  # or CONSTANT, MISSING or LEFT
-
-
-def empty_groups(count: int, layout: Layout) -> Groups:
-    n, strata = layout.slot.size, layout.edges.size - 1
-    return Groups(
-        np.empty((count, n), uint32),
-        np.empty((count, most_groups(n) + 1), uint32),
-        np.empty((count, strata), uint32),
-        np.empty(count, np.int64),
-    )
-
-
-def most_groups(n: int) -> int:
-    return n + 2
 
 
 @compiled
@@ -101,3 +70,31 @@ def _fill_bounds(member: np.ndarray, bounds: np.ndarray) -> None:
         bounds[group + 1] += 1
     for group in range(1, bounds.size):
         bounds[group] += bounds[group - 1]
+
+
+@compiled
+def group_rows(rows: Rows, first: int, layout: Layout, entries: Entries, groups: Groups) -> None:
+    """For the sparse rows from `first` on, without strata. The zeros are one group."""
+    n = layout.slot.size
+    for j in range(groups.status.size):
+        key, index, absent = sorted_row(rows, first + j, entries)
+        if absent and not layout.impute:
+            groups.status[j] = MISSING
+            continue
+        if is_constant(key, absent, n):
+            groups.status[j] = CONSTANT
+            continue
+        groups.status[j] = TIED + INCOMPLETE * (absent > 0)
+        member, bounds = groups.member[j], groups.bounds[j]
+        slots, zeros, zero_group = rows.slots[rows.pointers[first + j] :], n - key.size, 0
+        for r in range(key.size):
+            zero_group += key[r] < 0 and (r == 0 or key[r] != key[r - 1])
+        for slot in range(n):
+            member[slot] = zero_group
+        bounds[0], bounds[zero_group + 1], groups.absent[j, 0], runs = 0, n, absent, 0
+        for r in range(key.size):
+            opens, positive = r == 0 or key[r] != key[r - 1], key[r] > 0
+            runs += opens
+            member[slots[index[r]]] = group = runs - 1 + positive
+            bounds[group + 1] = r + 1 + positive * zeros
+        bounds[zero_group + 1] = bounds[zero_group] + zeros

@@ -1,22 +1,35 @@
 """From tie groups to S and Â."""
 
+from typing import Any
+
 import numpy as np
 from numpy import int32
 
-from ..._util.jit import compiled
-from .groups import INCOMPLETE, TIED, Groups
-from .layout import Layout
-from .ties import Queues, break_ties, impute, queue_by_priority
+from ...._math.plan import Plan
+from ...._util.jit import compiled
+from .grouping import Grouper
+from .layout import INCOMPLETE, TIED, Groups, Layout, layout_of
+from .ties import Queues, break_ties, empty_queues, impute, queue_by_priority
 
 
-def empty_totals(layout: Layout) -> np.ndarray:
-    """(2, m): room for Σ |r′ − r| and Σ r(n − r) in each block."""
-    exact = int32 if layout.q * layout.slot.size**2 // 4 < 2**31 else np.int64
-    return np.empty((2, layout.m), exact)
+class GroupRanker:
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._layout = plan, layout_of(plan)
+
+    def rank(self, tile: Any, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        layout, count = self._layout, positions.size
+        variation, sums = np.empty(count, np.int64), np.empty((count, layout.m), np.float32)
+        exact = int32 if layout.q * self._plan.n**2 // 4 < 2**31 else np.int64
+        queues, totals = empty_queues(layout), np.empty((2, layout.m), exact)
+        for batch, groups in Grouper(self._plan, layout, count).batches(tile, positions):
+            if groups.status.max() > 0:
+                _rank_groups(groups, positions[batch], layout, queues)
+            _sum_blocks(groups, layout.q, totals, variation[batch], sums[batch])
+        return variation, sums
 
 
 @compiled
-def rank_groups(groups: Groups, positions: np.ndarray, layout: Layout, queues: Queues) -> None:
+def _rank_groups(groups: Groups, positions: np.ndarray, layout: Layout, queues: Queues) -> None:
     """Turn each slot's group into its place: its rank, less one."""
     for j in range(positions.size):
         status = groups.status[j]
@@ -29,12 +42,12 @@ def rank_groups(groups: Groups, positions: np.ndarray, layout: Layout, queues: Q
 
 
 @compiled
-def sum_blocks(
+def _sum_blocks(
     groups: Groups, q: int, totals: np.ndarray, variation: np.ndarray, sums: np.ndarray
 ) -> None:
     """Fill in S, and Â as `blocks.block_sums` does, from the places."""
     n, m, exact = groups.member.shape[1], sums.shape[1], totals.dtype.type
-    jumps, spreads = totals[0], totals[1]
+    jumps, spreads = totals[0], totals[1]  # Σ |r′ − r| and Σ r(n − r) in each block
     for j in range(variation.size):
         if groups.status[j] < 0:
             variation[j] = groups.status[j]

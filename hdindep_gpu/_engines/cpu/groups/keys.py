@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._math.coefficient import CONSTANT, MISSING
-from ..._util.jit import compiled
-from .groups import INCOMPLETE
-from .layout import Layout
+from ...._math.coefficient import CONSTANT, MISSING
+from ...._util.jit import compiled
+from ..values import infinity_of, ordinal
+from .layout import INCOMPLETE, Layout
 
 TRUNCATED = 4  # a flag of the status: distinct values may share a prefix
-AFTER_ALL = 2**63 - 1
 _WIDEST_SLOT_IN_32_BITS = 14  # beyond this, too many values would share a prefix
 
 
@@ -60,29 +59,6 @@ def pack(batch: Batch, layout: Layout, status: np.ndarray, ordered: np.ndarray) 
             seen = signed(seen | offset)
             key[i] = key_type(key_type(signed(offset >> down) & prefix_mask) << up) | slots[i]
         status[j] = TRUNCATED * (seen & ((1 << shift) - 1) != 0) + INCOMPLETE * incomplete
-
-
-@compiled
-def sort_value(values: np.ndarray, is_float: bool, i: int) -> int:
-    """An int64 with the order of the values, and NaN last."""
-    if not is_float:
-        return values[i]
-    value = ordinal(values, i)
-    return value if abs(value) <= infinity_of(values) else AFTER_ALL
-
-
-@compiled
-def ordinal(bits: np.ndarray, i: int) -> int:
-    """An integer with the order of the float whose bits these are. Both zeros give 0."""
-    signed = bits.dtype.type
-    magnitude = signed(bits[i] & signed((1 << (8 * bits.itemsize - 1)) - 1))
-    return signed(-magnitude) if bits[i] < 0 else magnitude
-
-
-@compiled
-def infinity_of(bits: np.ndarray) -> int:
-    """The ordinal of +∞, which is also the mask of the exponent. NaN lies beyond ±∞."""
-    return 0x7F800000 if bits.itemsize == 4 else 0x7FF0000000000000
 
 
 @compiled

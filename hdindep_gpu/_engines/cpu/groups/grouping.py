@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..._math.plan import Plan
-from ..._util.arrays import is_host_sparse
-from .groups import LEFT, Groups, empty_groups, group_by_counting
+from ...._math.plan import Plan
+from ...._util.arrays import is_host_sparse
+from ...._util.jit import compiled
+from ..sparse.entries import rows_of
+from ..values import as_integers, read_only, widened
+from ..ways import LEFT
+from .counting import group_by_counting, group_rows
 from .keys import TRUNCATED, Batch, key_type_for, pack
-from .layout import Layout, slots_of_stored
+from .layout import Groups, Layout, empty_groups, slots_of_stored
 from .sorted import empty_marks, group_sorted, split_by_stratum
-from .sparse import group_rows, rows_of
-from .transpose import transpose
-from .values import as_integers, read_only, widened
 
 _BATCH_CELLS = 2**16  # values, keys and groups of a batch stay in the L2 cache
 _GLANCE = 64  # values that are looked at, to tell if a batch is worth counting
+_BAND = 8  # observations read side by side: few enough streams for the prefetcher
 
 
 class Grouper:
@@ -79,10 +81,23 @@ class Grouper:
         values = widened(batch)
         if not values.flags.c_contiguous:
             bits = as_integers(values)[0]
-            transpose(bits.T, contiguous := np.empty(bits.shape, bits.dtype))
+            _transpose(bits.T, contiguous := np.empty(bits.shape, bits.dtype))
             values = contiguous.view(values.dtype)
         return read_only(values)
 
     @cached_property
     def _kept(self) -> np.ndarray:
         return np.sort(self._plan.order)
+
+
+@compiled
+def _transpose(observations: np.ndarray, variables: np.ndarray) -> None:
+    n, count = observations.shape
+    whole = n - n % _BAND
+    for first in range(0, whole, _BAND):
+        for j in range(count):
+            for i in range(_BAND):
+                variables[j, np.uint64(first + i)] = observations[np.uint64(first + i), j]
+    for i in range(whole, n):
+        for j in range(count):
+            variables[j, i] = observations[i, j]

@@ -1,4 +1,4 @@
-"""Where the compiled loops keep each observation: in its slot.
+"""Where the loops keep each observation, in its slot, and each variable's tie groups.
 
 With a basis, the slots follow its order. With a bootstrap, X order is dealt into q + 1 runs of m
 slots, one slot for each block, and the remainder follows. A block's neighbours are then the same
@@ -8,8 +8,13 @@ slot of adjacent runs, and its sums vectorise for any q.
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint32
 
-from ..._math.plan import Plan
+from ...._math.plan import Plan
+
+# The status of a variable that can be tested is a sum of these flags.
+TIED = 1
+INCOMPLETE = 2  # it has NaN to impute
 
 
 class Layout(NamedTuple):
@@ -35,7 +40,7 @@ def layout_of(plan: Plan) -> Layout:
     edges = basis.edges if basis else np.array([0, plan.n])
     stratum = np.arange(edges.size - 1).repeat(np.diff(edges))
     tables = (slot, observation, plan.ties.labels[place[observation]], stratum, edges)
-    slot, observation, label, stratum, edges = (table.astype(np.uint32) for table in tables)
+    slot, observation, label, stratum, edges = (table.astype(uint32) for table in tables)
     ties = plan.ties
     return Layout(slot, observation, label, stratum, edges, ties.key, ties.bits, q, m, plan.impute)
 
@@ -46,3 +51,26 @@ def slots_of_stored(plan: Plan, layout: Layout, n_stored: int) -> np.ndarray:
     used[plan.order] = True
     slots[used] = layout.slot
     return slots
+
+
+class Groups(NamedTuple):
+    """For each variable of a batch. Groups go by stratum, then by value, and may be empty."""
+
+    member: np.ndarray  # (variables, n): the group of each slot
+    bounds: np.ndarray  # group g takes the places from bounds[g] up to bounds[g + 1]
+    absent: np.ndarray  # (variables, strata): how many of each stratum's last places are NaN
+    status: np.ndarray  # or CONSTANT, MISSING or LEFT
+
+
+def empty_groups(count: int, layout: Layout) -> Groups:
+    n, strata = layout.slot.size, layout.edges.size - 1
+    return Groups(
+        np.empty((count, n), uint32),
+        np.empty((count, most_groups(n) + 1), uint32),
+        np.empty((count, strata), uint32),
+        np.empty(count, np.int64),
+    )
+
+
+def most_groups(n: int) -> int:
+    return n + 2

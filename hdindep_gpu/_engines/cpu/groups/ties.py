@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint32
 
-from ..._util.jit import compiled
-from .groups import Groups, most_groups
-from .layout import Layout
-from .priorities import priority, rounds_of
+from ...._util.jit import compiled
+from ..priorities import priority, rounds_of
+from .layout import Groups, Layout, most_groups
 
 
 class Queues(NamedTuple):

@@ -1,0 +1,99 @@
+"""The non-zero entries of each row of a CSR tile, in order of value."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import int64, uint32, uint64
+
+from ...._util.jit import compiled
+from ..values import AFTER_ALL, as_integers, read_only, sort_value, widened
+
+_DIGITS = 256
+_FEW_ENTRIES = 24  # are sorted sooner than the counters of the digits are cleared
+
+
+class Rows(NamedTuple):
+    values: np.ndarray  # from `as_integers`
+    is_float: bool
+    slots: np.ndarray  # of each entry, or −1 if its observation is not used
+    pointers: np.ndarray
+
+
+class Entries(NamedTuple):
+    """Room for one row. A radix sort goes back and forth between the two halves of each."""
+
+    key: np.ndarray  # (2, longest row)
+    index: np.ndarray  # (2, longest row), into the row
+    counters: np.ndarray
+
+
+def rows_of(tile: Any, slot_of_stored: np.ndarray) -> tuple[Rows, Entries]:
+    pointers = tile.indptr.astype(int64)
+    shape = (2, int(np.diff(pointers).max()))
+    values, is_float = as_integers(np.ascontiguousarray(widened(tile.data)))
+    if tile.dtype == uint64:  # widening has moved its zero
+        values = read_only(np.unique(np.append(tile.data, uint64(0)), return_inverse=True)[1][:-1])
+    entries = Entries(np.empty(shape, int64), np.empty(shape, uint32), np.empty(_DIGITS, uint32))
+    return Rows(values, is_float, slot_of_stored.take(tile.indices), pointers), entries
+
+
+@compiled
+def sorted_row(rows: Rows, j: int, entries: Entries) -> tuple[np.ndarray, np.ndarray, int]:
+    """The keys and indices of the non-zero entries that are used, and how many are NaN."""
+    start, stop = rows.pointers[j], rows.pointers[j + 1]
+    values, slots = rows.values[start:stop], rows.slots[start:stop]
+    key, index, count = entries.key[0], entries.index[0], 0
+    for i in range(values.size):
+        key[count], index[count] = sort_value(values, rows.is_float, i), i
+        count += (key[count] != 0) & (slots[i] >= 0)
+    sort_entries(entries, count)
+    observed = count
+    while rows.is_float and observed and key[observed - 1] == AFTER_ALL:
+        observed -= 1
+    return key[:count], index[:count], count - observed
+
+
+@compiled
+def is_constant(key: np.ndarray, absent: int, n: int) -> bool:
+    """For a `sorted_row` of n observations: whether those that are not NaN are all equal."""
+    return key.size == absent or (key.size == n and key[0] == key[n - absent - 1])
+
+
+@compiled
+def sort_entries(entries: Entries, count: int) -> None:
+    """A stable sort of the first halves: by each byte in which the keys differ, lowest first."""
+    key, index, counters = entries.key[0], entries.index[0], entries.counters
+    if count <= _FEW_ENTRIES:
+        for r in range(1, count):
+            moving, own, hole = key[r], index[r], r
+            while hole and key[hole - 1] > moving:
+                key[hole], index[hole] = key[hole - 1], index[hole - 1]
+                hole -= 1
+            key[hole], index[hole] = moving, own
+        return
+    least, varying = key[0], uint64(0)
+    for r in range(count):
+        least = min(least, key[r])
+    for r in range(count):
+        varying |= uint64(key[r] - least)
+    shift, mask, side = uint64(0), uint64(_DIGITS - 1), 0
+    while shift < 64 and varying >> shift:
+        if not (varying >> shift) & uint64(1):
+            shift += uint64(1)
+            continue
+        for digit in range(_DIGITS):
+            counters[digit] = 0
+        for r in range(count):
+            counters[uint64(key[r] - least) >> shift & mask] += 1
+        total = uint32(0)
+        for digit in range(_DIGITS):
+            counters[digit], total = total, uint32(total + counters[digit])
+        side = 1 - side
+        next_key, next_index = entries.key[side], entries.index[side]
+        for r in range(count):
+            own_digit = uint64(key[r] - least) >> shift & mask
+            place = counters[own_digit]
+            next_key[place], next_index[place], counters[own_digit] = key[r], index[r], place + 1
+        key, index, shift = next_key, next_index, shift + uint64(8)
+    for r in range(count if side else 0):
+        entries.key[0, r], entries.index[0, r] = key[r], index[r]
