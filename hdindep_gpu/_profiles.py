@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ._math.profiles import CurveFitter, grid_for, unfitted
+from ._math.profiles.adjustment import Adjustment
+from ._math.profiles.fitter import CurveFitter, grid_for, unfitted
 from ._math.summary import plotted_observations
 from ._methods.design_basis import design_basis
 from ._methods.planning import named_source, plan_ranks
@@ -76,9 +77,8 @@ def profiles(
     adjusting = [one._replace(values=one.values[kept]) for one in design.covariates.values()]
     grid = grid_for(codes)
     first = np.unique(design.x.codes, return_index=True)[1]
-    fitter = CurveFitter(
-        codes, design.x.factor().values[first], design.stratum[kept], adjusting, grid
-    )
+    adjustment = Adjustment(design.stratum[kept], adjusting)
+    fitter = CurveFitter(codes, design.x.factor().values[first], adjustment, grid)
 
     points = plotted_observations(np.argsort(codes.values, kind="stable"))
     thinning = max(1, -(-positions.size * (points.size + grid.size) // _MOST_DRAWN_VALUES))

@@ -77,6 +77,23 @@ def test_one_wild_value_does_not_own_the_peak(wild, rng):
     assert_allclose(hd.profiles(x, y, ALL).peak, 0.3, atol=0.06)
 
 
+def test_a_wild_value_changes_the_means_of_groups_only_if_it_changes_their_order(rng):
+    group = np.arange(60) % 2
+    y = copies(3.0 * group, rng, 2)
+    y[[0, 1], [0, 1]] = 1000
+    found = hd.profiles(group, y, ALL)
+    assert found.peak.tolist() == [1, 1]
+    assert found.explained[1] == pytest.approx(stats.pearsonr(group, y[:, 1]).statistic ** 2)
+
+
+def test_doses_on_a_log_scale_are_as_steps(rng):
+    step = np.arange(27) % 9
+    y = copies(5 * bump(step, 3, 1), rng, 20)
+    by_dose, by_step = hd.profiles(10.0**step, y, ALL), hd.profiles(step, y, ALL)
+    assert_allclose(by_dose.explained, by_step.explained)
+    assert np.median(by_dose.peak) == 1000
+
+
 def test_the_scale_of_a_variable_does_not_matter(rng):
     x = rng.exponential(size=100)
     y = copies(3 * bump(x, 1, 0.4), rng, 1) * [1, 1e-200, 1e200, 1] + [0, 0, 0, 1e9]
@@ -138,14 +155,57 @@ def test_covariates_are_taken_out(rng):
     assert adjusted.explained.mean() == pytest.approx(9 * left / (9 * left + 1), abs=0.04)
 
 
-def test_groups_with_a_covariate_are_least_squares(rng):
-    group, age = np.arange(24) % 3, rng.normal(size=24)
-    y = age + group + rng.normal(size=24)
-    small = np.column_stack([np.ones(24), age])
-    full = np.column_stack([small, group == 1, group == 2])
-    rss = [np.linalg.lstsq(columns, y)[1][0] for columns in (full, small)]
-    found = hd.profiles(group, y, 0, covariates=age)
-    assert found.explained[0] == pytest.approx(1 - rss[0] / rss[1])
+def less_the_design(values, design):
+    """Residuals by least squares, on a constant, the numbers and the indicators of labels."""
+    columns = pd.get_dummies(design.assign(constant=1)).to_numpy(float)
+    return values - columns @ np.linalg.lstsq(columns, values)[0]
+
+
+@pytest.fixture(params=[[], ["age", "sex"], ["batch"], ["batch", "age", "sex"]], ids="+".join)
+def study(request, rng):
+    """X, a design that follows it, the design's arguments, and its effect on every variable."""
+    x = rng.uniform(size=28)  # too few for a numeric covariate to enter as more than itself
+    design = pd.DataFrame(
+        {
+            "age": x + rng.normal(size=28),
+            "sex": rng.choice(["f", "m"], 28),
+            "batch": np.where(x + rng.normal(0, 0.5, 28) > 0.5, "late", "early"),
+        }
+    )[request.param]
+    arguments = {"strata": design.get("batch"), "covariates": design.filter(["age", "sex"])}
+    effect = pd.get_dummies(design.assign(constant=1)).to_numpy(float)
+    return x, design, arguments, effect @ rng.normal(size=effect.shape[1])
+
+
+def test_groups_are_least_squares_under_each_design(study, rng):
+    x, design, arguments, effect = study
+    dose = (4 * x).astype(int)
+    y = copies(effect + dose % 2, rng, 10)
+    groups, left = less_the_design(np.eye(4)[dose], design), less_the_design(y, design)
+    means = np.linalg.lstsq(groups, left, rcond=1e-9)[0]
+    found = hd.profiles(dose, y, ALL, **arguments)
+    assert_allclose(found.explained, (groups @ means).var(axis=0) / left.var(axis=0))
+    assert_array_equal([found.peak, found.trough], [means.argmax(axis=0), means.argmin(axis=0)])
+
+
+def test_the_trend_is_a_partial_correlation_of_ranks_under_each_design(study, rng):
+    x, design, arguments, effect = study
+    y = copies(effect + 2 * x, rng, 10).round()
+    strata = pd.DataFrame(np.c_[x, y]).groupby(design.get("batch", np.zeros(28)))
+    ranks = less_the_design((strata.rank() / (strata.transform("count") + 1)).to_numpy(), design)
+    assert_allclose(hd.profiles(x, y, ALL, **arguments).trend, np.corrcoef(ranks.T)[0, 1:])
+
+
+def test_the_numbers_describe_the_drawn_curve_under_each_design(study, rng):
+    x, design, arguments, effect = study
+    y = copies(effect + 5 * bump(x, 0.4, 0.15), rng, 20)
+    found = hd.profiles(x, y, ALL, **arguments)
+    curves = found._curves[:, x.argsort().argsort()].T
+    assert_array_equal([found.peak, found.trough], x[[curves.argmax(0), curves.argmin(0)]])
+    left, residuals = less_the_design(y, design), less_the_design(y - curves, design)
+    assert_allclose(found.explained, 1 - residuals.var(axis=0) / left.var(axis=0))
+    assert_allclose(found._y.T[x.argsort().argsort()], curves + residuals, atol=1e-6)
+    assert np.median(found.peak) == pytest.approx(0.4, abs=0.07)
 
 
 def test_pairs_are_compared_within(rng):
