@@ -45,6 +45,7 @@ class Dataset:
     samples: np.ndarray | None = None
     annotations: dict[str, np.ndarray] = field(default_factory=dict)
     _image: Any = None  # where the variables are voxels: the space that they lie in
+    _doubts: tuple[str, ...] = ()  # those of the notes that suggest a design was left out
 
     def __repr__(self) -> str:
         n, p = self.y.shape

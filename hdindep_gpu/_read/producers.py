@@ -42,23 +42,31 @@ PRODUCERS = (
     Producer("Cufflinks", ("tracking_id", "locus"), "tracking_id", "length|coverage"),
     Producer("DESeq2", ("baseMean",), bookkeeping="baseMean|log2FoldChange|lfcSE|stat|pvalue|padj"),
     Producer("limma, edgeR", ("logFC",), bookkeeping=r"logFC|logCPM|AveExpr|[tBF]|LR|adj\.P\.Val"),
+    Producer("DiffBind", ("Conc", "Fold"), bookkeeping="Conc(_.+)?|Fold|Called.*"),
+    Producer("Cluster", ("GWEIGHT",), bookkeeping="GWEIGHT|GORDER", summaries="EWEIGHT|EORDER"),
+    Producer("MetaCycle", ("CycID",), bookkeeping="(ARS|JTK|LS|meta2d)_.+"),
+    Producer("JTK_CYCLE", ("BH.Q", "ADJ.P"), bookkeeping=r"BH\.Q|ADJ\.P|PER|LAG|AMP"),
+    Producer("CIBERSORT", ("Mixture", "RMSE"), bookkeeping="P.value|Correlation|RMSE|Absolute.*"),
     # Genotypes
     PLINK,
-    Producer("PLINK .raw", ("IID", "PAT", "MAT"), bookkeeping="FID|SID|PAT|MAT|SEX|PHENOTYPE"),
+    Producer("PLINK .raw", ("IID", "PHENOTYPE"), bookkeeping="FID|SID|PAT|MAT|SEX|PHENOTYPE"),
     Producer("PLINK .traw", ("SNP", "COUNTED"), "SNP", r"CHR|(\(C\)|X\.C\.)M|POS|COUNTED|ALT"),
     # Microbiomes
-    Producer("mothur", ("label", "Group"), "Group", "label|num(Otus|OTUs|ASVs|Phylos)"),
+    Producer("mothur", ("label", "Group"), "Group", "label|num[A-Z][A-Za-z]+"),
     Producer("mothur", ("rankID", "taxon"), "taxon", "taxlevel|rankID|daughterlevels|total"),
     Producer(
         "MetaPhlAn",
         ("clade_name",),
         "clade_name",
         "NCBI_tax_id|clade_taxid",
-        summaries="UNKNOWN|UNCLASSIFIED",
+        summaries="UNKNOWN|UNCLASSIFIED|unclassified",
     ),
     Producer("HUMAnN", summaries=r"(READS_)?UNMAPPED|(UNINTEGRATED|UNGROUPED)([|.].*)?"),
     Producer("Bracken", ("taxonomy_id", "taxonomy_lvl"), bookkeeping="taxonomy_id"),
+    Producer("KrakenTools", ("tot_all", "tot_lvl"), "name", "perc|tot_all|tot_lvl"),
+    Producer("mOTUs, CoverM", summaries="unassigned|unmapped"),
     # Proteins
+    Producer("MaxQuant", ("Missed cleavages",), bookkeeping="[A-Z] Count"),
     Producer(
         "DIA-NN",
         ("Protein.Group",),
@@ -68,6 +76,8 @@ PRODUCERS = (
     Producer("Spectronaut", ("PG.ProteinGroups",), long=("PG.ProteinGroups", "R.FileName")),
     Producer("Proteome Discoverer", ("Accession", "# AAs"), "Accession", r"# .*|.*\[(%|kDa)\]"),
     # Metabolites
+    Producer("MetaboAnalyst", ("Sample", "Label"), bookkeeping="Label"),
+    Producer("MetaboAnalyst", ("Sample", "Class"), bookkeeping="Class"),
     Producer("Metabolon", ("BIOCHEMICAL",), "BIOCHEMICAL", "PATHWAY.SORTORDER|RI|MASS|PUBCHEM"),
     Producer("MS-DIAL", ("Alignment ID",), "Alignment ID", r"Average (Rt\(min\)|Mz|RI)|Fill %"),
     Producer("MZmine", ("row ID",), "row ID", "row .*"),
@@ -79,32 +89,46 @@ PRODUCERS = (
         ("PATIENT_ID",),
         missing=("[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]"),
     ),
+    Producer("GDC", ("case_submitter_id",), missing=("'--",)),
+    Producer("GDC", ("cases.submitter_id",), missing=("'--",)),
     Producer("Illumina", ("Sentrix_ID",), id_parts=("Sentrix_ID", "Sentrix_Position")),
     Producer("Illumina", ("SentrixBarcode_A",), id_parts=("SentrixBarcode_A", "SentrixPosition_A")),
     Producer("minfi", ("Slide", "Array"), id_parts=("Slide", "Array")),
 )
 SUMMARIES = f"^({'|'.join(p.summaries for p in PRODUCERS if p.summaries)})$"
 
-# The words by which headers name a quantity. SD, RT, CoV and beta are left out: they name samples.
-_CHANNEL = r"(?:[ ._](?:a|b|red|grn))?"
-_QUALITY = (
-    r"p[ ._-]?val(?:ue)?s?|q[ ._-]?values?|padj|fdr|detection|det[ ._]?p|stdevs?|scores?|"
-    rf"probability|(?:effective[ ._]?)?length|(?:nbeads|std?err){_CHANNEL}"
+
+def _any_of(words: str) -> re.Pattern[str]:
+    """These are searched in `names.words` of a header."""
+    return re.compile(rf"\b(?:{words})\b")
+
+
+# Words that name a quantity wherever they stand.
+_CHANNEL = "(?: (?:a|b|red|grn))?"
+MEASURE = _any_of(
+    "(?:intensity|i ?baq)(?: [lmh]\\b)?|intensities|abundances?|quantity|counts?|peptides|areas?|"
+    f"heights?|tpm|[fr]pkm(?: uq)?|cpm|coverage|ratio|signal{_CHANNEL}|avg ?beta|"
+    "(?:beta|m) ?values?|(?:un)?methylated|unmeth|(?:max)?lfq|grouped|normali[sz]ed|vst|rlog|"
+    "(?:num|assigned|added|est|total) ?reads|unstranded|stranded (?:first|second)|lvl|"
+    "fold ?change|log ?(?:2 ?)?fc"
 )
-_MEASURES = (
-    r"intensity|intensities|abundances?|quantity|ibaq|counts?|peptides|areas?|heights?|tpm|"
-    rf"[fr]pkm|cpm|numreads|coverage|ratio|mean|(?:(?:avg|min|max)[ ._])?signal{_CHANNEL}|"
-    r"avg[ ._]beta|(?:beta|m)[ ._-]?values?|(?:un)?methylated"
+QUALITY = _any_of(
+    "(?:det|adj|detection)? ?[pq] ?val(?:ue)?s?|p ?adj|detection|det ?p|std? ?devs?|scores?|"
+    f"prob(?:ability)?|(?:effective ?)?length|conf (?:lo|hi)|(?:nbeads|std? ?err){_CHANNEL}"
 )
-_QUALIFIERS = (
-    r"lfq|maxlfq|unique|razor|total|spectral|sequence|reporter|corrected|normali[sz]ed|raw|"
-    r"scaled|grouped|log2?|peak|ms[ ./]ms|pg|range:m(?:in|ax)"
+SUMMARY = _any_of("mean|avg|average|median")
+# These also name samples: SD is a short day, RAW a cell line, and 'norm' a normal tissue.
+SPREAD = _any_of("sd|sem?|cv|var|fwhm")
+QUALIFIER = _any_of(
+    "unique|razor|total|sum|combined|summari[sz]ed|max(?:imum)?|min|spectral|sequence|reporter|"
+    "corrected|raw|norm|scaled|log(?: 2)?|peak|ms|pg|range|diff|unshared|meth|p|fdr"
 )
-_WORD = rf"(?:{_QUALITY}|{_MEASURES}|{_QUALIFIERS})(?![a-z])"
-QUANTITY = re.compile(rf"(?<![a-z])(?:{_QUALITY}|{_MEASURES})(?![a-z])", re.I)
-QUANTITY_PHRASE = re.compile(rf"(?<![a-z]){_WORD}(?:[ ._:(+-]+{_WORD}\)?)*", re.I)
-QUALITY = re.compile(rf"(?<![a-z])(?:{_QUALITY}|sd|sem|cv|conf|fwhm)(?![a-z])", re.I)
-TOTAL = re.compile(r"combined|summari[sz]ed|sum|average|median|max(imum)?|\[%\]|", re.I)
+# Words for what describes a variable, in a header that stands alone.
+DESCRIPTION = _any_of(
+    "chr|chrom|chromosome|seqnames|start|end|stop|pos|position|mapinfo|strand|width|size|len|gc|"
+    "description|g?weight|mass|mw|m ?z|rt|retention|charge|number|maf|confidence|fold|fc|fdr|"
+    f"[pq]|max|min|{SPREAD.pattern}"
+)
 
 
 def producers_of(header: pa.Array) -> list[Producer]:

@@ -102,6 +102,12 @@ ONE_QUANTITY = {
     ),
     "cBioPortal": table("Hugo_Symbol=gene", "Entrez_Gene_Id=like", "{}-01=y"),
     "GTEx": "#1.2\n8\t12\n" + table("Name=gene", "Description=text", "GTEX-{}-0226=y"),
+    "GEO, words run together": table("ID_REF=gene", "{}=y", "{}DetectionPval=p", by_sample=True),
+    "Cuffdiff": table("tracking_id=gene", "{}_FPKM=y", "{}_conf_lo=like", "{}_conf_hi=like"),
+    "with deviations": table("gene=gene", "{}=y", "{}_SD=count", by_sample=True),
+    "TMT-Integrator": table("Index=gene", "NumberPSM=count", "ReferenceIntensity=like", "{}=y"),
+    "MetaCycle": table("CycID=gene", "JTK_BH.Q=p", "meta2d_Base=like", "{}=y"),
+    "MetaboAnalyst": with_rows(table("Sample=gene", "{}=y"), "Label"),
     "leftover row numbers": table("Unnamed: 0.1=rows", "Unnamed: 0=like", "compound=gene", "{}=y"),
     "a constant first column": table("species=blank", "code=gene", "{}=y").replace(
         "\n\t", "\nMouse\t"
@@ -179,6 +185,28 @@ SEVERAL = {
         "datafile:{}.mzML:intensity_range:max=like",
         by_sample=True,
     ),
+    "MaxQuant, sites": table(
+        "Proteins=gene",
+        "Score {}=p",
+        "Intensity___1=like",
+        "Intensity___2=like",
+        "Intensity {}=y",
+        "Ratio mod/base {}=p",
+    ),
+    "MaxQuant, peptides": table(
+        "Sequence=gene",
+        *(f"{letter} Count=count" for letter in "ARNDCQEGHILKMFPSTWYV"),
+        "Intensity {}=like",
+        "LFQ intensity {}=y",
+    ),
+    "Compound Discoverer": table(
+        "Name=gene", "Area (Max.)=like", "Area: {}.raw=y", "Gap Status: {}.raw=count"
+    ),
+    "GDC": table("gene_id=gene", "unstranded_{}=y", "stranded_first_{}=like", "tpm_{}=like"),
+    "Firehose": table("Hybridization REF=gene", "{}=y", "{}=like", by_sample=True).replace(
+        "\n", "\ngene" + "\traw_counts\tRPKM" * 12 + "\n", 1
+    ),
+    "SARTools": table("Id=gene", "{}=y", "norm.{}=like", "dispersion=p"),
     "counts and TPM": table("gene=gene", "{}=y", "{}_TPM=like"),
     "unknown words": table("name=gene", "{}_num=y", "{}_frac=p", by_sample=True),
     "Progenesis": "\t\tNormalised abundance"
@@ -209,7 +237,7 @@ def test_only_samples_and_variables_are_read(read, contents, where_x_is, content
 @pytest.mark.parametrize("content", SEVERAL.values(), ids=SEVERAL)
 def test_several_quantities_stop_with_flags_that_work(read, write, where_x_is, content):
     options, x = where_x_is
-    if "x_file" in options and "\tS1\t" in content and "Compound" not in content:
+    if "x_file" in options and content.split("\t").count("S1") == 1:
         assert read(content, **options).y.T.tolist() == Y.tolist()  # those ids match exactly
         return
     with pytest.raises(ValueError, match="quantities for each sample") as error:
@@ -235,6 +263,11 @@ def test_several_quantities_stop_with_flags_that_work(read, write, where_x_is, c
         "S1 S2 S3 S4 S5 S6 S7 S7_redo",
         "oocyte zygote 2cell 4cell 8cell morula blastocyst",
         "liver heart lung brain",
+        "FDR_1 FDR_2 FDR_3 T1D_1 T1D_2 T1D_3",
+        "P1_norm P1_tum P2_norm P2_tum P3_norm P3_tum",
+        "H_1 H_2 H_3 L_1 L_2 L_3",
+        "start early middle late end",
+        "visit1 visit2 visit3 visit4 followup",
         "A549 HeLa MCF7 Jurkat K562 U87 U251",
         "CSM5FZ4M CSM5FZ3N_P MSM6J2HB MSM6J2HD MSM6J3HB CSMAAEUA",
     ],
@@ -250,13 +283,45 @@ def test_few_columns_of_a_quantity_do_not_displace_the_samples(read):
     assert read(content, x_order=True).samples.tolist() == ids
 
 
+def test_unknown_labels_are_not_pooled_in_silence(read):
+    content = table("gene=gene", "{}_top=y", "{}_rest=like")
+    assert "Names recur, as in 'S1_top' and 'S1_rest'" in str(read(content, x_order=True))
+
+
+def test_annotation_among_irregular_names_is_told_by_its_values(read):
+    rng = np.random.default_rng(0)
+    level = rng.lognormal(5, 2, (60, 1))
+    values = np.hstack([rng.permutation(level), level * rng.lognormal(0, 0.3, (60, 4))])
+    rows = (",".join([f"g{k}", *map(str, row)]) for k, row in enumerate(values))
+    data = read("\n".join(["gene,CCS,egg,larva,pupa,imago", *rows]), x_order=True)
+    assert data.samples.tolist() == ["egg", "larva", "pupa", "imago"]
+
+
+def test_x_vouches_for_a_sample_with_an_odd_name(read):
+    ids = ["site 1", "site 2", "Area 3", "site 4", "30 min"]
+    content = table("gene=gene", "{}=y", ids=ids) + "depth\t5\t1\t2\t7\t3\n"
+    assert read(content, x="depth").samples.tolist() == ids
+
+
+def test_the_file_of_one_sample_is_named(read):
+    content = table("Name=gene", "Length=like", "EffectiveLength=like", "TPM=p", "NumReads=like")
+    with pytest.raises(ValueError, match="seems to hold one sample"):
+        read(content, x_order=True)
+
+
+def test_regions_without_names_are_named_by_position(read):
+    content = "#'chr'\t'start'\t'end'\ts1\ts2\nchr1\t0\t500\t3\t4\nchr1\t500\t1000\t7\t2\n"
+    data = read(content, x_order=True)
+    assert (data.names.tolist(), data.y.shape) == (["chr1:0-500", "chr1:500-1000"], (2, 2))
+
+
 def test_what_was_skipped_is_said_and_can_be_kept(read):
     content = ONE_QUANTITY["HTSeq"]
     assert "Skipped 3 rows of bookkeeping (--include" in str(read(content, x_order=True))
     kept = read(content, x_order=True, include="__no_feature,__ambiguous")
     assert kept.names.tolist() == ["__no_feature", "__ambiguous", *GENES]
     content = ONE_QUANTITY["unknown annotation"]
-    assert "'GC', 'Stability', 'exons'" in str(read(content, x_order=True))
+    assert re.search("(?s)'GC'.*'Stability', 'exons'", str(read(content, x_order=True)))
     assert read(content, x_order=True, include="Stability").samples[-1] == "Stability"
     assert len(read(SEVERAL["counts and TPM"], x_order=True, samples=".*").x) == 24
 
@@ -297,6 +362,8 @@ RAW = samples_in_rows(
         RAW,
         samples_in_rows("label Group numOtus", lambda k: [0.03, IDS[k], 8], "\t"),
         samples_in_rows("sample __no_feature N_unmapped", lambda k: [IDS[k], 7 * k, k % 5], ","),
+        samples_in_rows("Sample Label", lambda k: [IDS[k], k // 6], ","),
+        samples_in_rows("index day", lambda k: [IDS[k], DAYS[k]], ","),
         samples_in_rows("file", lambda k: [f"runs/{IDS[k]}.mzML"], ","),
     ],
 )
@@ -368,6 +435,8 @@ def test_sample_annotation_above_the_header(read, write, contents, content):
         ("gene,sample,day,value", "{gene},{id},{day},{y}", {"x": "day"}),
         ("gene,day,expression", "{gene},{day},{y}", {"x": "day"}),
         ("Sample ID,Metabolite,conc", "{id},{gene},{y}", {}),
+        ("SNP Name,Sample ID,a,b,c,d", "{gene},{id},{y},1,2,3", {}),
+        ("gene,day,logcpm", "{gene},{day},{y}", {"x": "day"}),
         ("Var1,Var2,value", "{gene},{id},{y}", {"x_order": True}),
         ("Run,Protein.Group,a,b,c,d", "{id},{gene},{y},1,2,3", {"x_header": True}),
     ],
@@ -385,6 +454,11 @@ def test_a_long_table_is_named(read, header, row, options):
 def test_repeated_measures_are_no_long_table(read):
     rows = (f"m{k % 4},v{k // 4},{k // 4},{Y[0, k]}\n" for k in range(12))
     assert read("mouse,visit,day,value\n" + "".join(rows), x="day").y.shape == (12, 1)
+
+
+def test_groups_of_observations_are_no_long_table(read):
+    rows = (f"{'ab'[k % 2]},{k // 12},{k % 5},{k % 7}\n" for k in range(36))
+    assert read("species,year,count,mass\n" + "".join(rows), x="year").y.shape == (36, 2)
 
 
 def test_a_vcf_is_named(read):

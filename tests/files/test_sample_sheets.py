@@ -74,6 +74,32 @@ def test_ids_are_text(join):
     assert join(data, "id,t\nNA,1\n7,2\n007,3\n", x="t").x.tolist() == [3, 2, 1]
 
 
+@pytest.mark.parametrize(
+    ("headers", "ids"),
+    [
+        ("005,007,010", "5 7 10"),
+        ("101,102,103", "101.0 102.0 103.0"),
+        ("CD4+.bam,CD4-.bam,CD8+.bam", "CD4+ CD4- CD8+"),
+        ("[3] a.raw,[1] b.raw,[2] c.raw", "a b c"),  # and not by the column of numbers
+    ],
+)
+def test_ids_as_programs_change_them(join, headers, ids):
+    rows = "".join(f"{k},{name},{k * k}\n" for k, name in enumerate(ids.split(), 1))
+    sheet = "#,tube,t\n" + rows
+    data = join(f"gene,{headers}\na,1.5,2,3\nb,6,5.5,4\n", sheet, x="t", variables="rows")
+    assert (data.x.tolist(), data.samples.tolist()) == ([1, 4, 9], ids.split())
+
+
+def test_numbered_variables_do_not_win_over_ids_inside_headers(join):
+    data = "row ID,a.mzML,b.mzML,c.mzML\n1,1.5,2,3\n2,6,5.5,4\n3,0,1,0\n"
+    assert join(data, "id,file,t\n1,c,7\n2,a,8\n3,b,9\n", x="t").x.tolist() == [8, 9, 7]
+
+
+def test_a_namesake_of_x_is_tested_and_a_copy_is_not(join):
+    assert join(ROWS + "age,3,1,2\n", SHEET, x="age").names.tolist() == ["a", "b", "age"]
+    assert join(ROWS + "age,54,33,41\n", SHEET, x="age").names.tolist() == ["a", "b"]
+
+
 def test_row_numbers_do_not_win_over_ids(join):
     data = ",gene,s1,s2,s3\n1,a,1.5,2,3\n2,b,6,5.5,4\n3,c,0,1,0\n"
     result = join(data, ",tube,t\n1,s3,7\n2,s1,8\n3,s9,9\n", x="t")

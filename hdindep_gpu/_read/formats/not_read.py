@@ -16,6 +16,8 @@ _NOT_READ = {
     rb"(?s).{257}ustar[\0 ]": "a tar archive. Unpack it, and name the file with the data.",
     rb"%%MatrixMarket": "a Matrix Market file. Save it as .h5ad, which has the names too.",
     rb"\^(DATABASE|SERIES) = ": "a GEO SOFT file. Download the series matrix instead.",
+    rb"(!Checksum\t.*\n)?\^HEADER": "a SomaScan ADAT file. Read it with SomaDataIO::read_adat, and "
+    "save the SampleId and seq columns as CSV.",
     # These are read, but not as a stream.
     rb"\x89HDF": "HDF5, which is not read from an archive or a pipe. Unpack it, and name the file.",
     rb"l\x1b[\0\x01]": "a PLINK .bed file, which is read unpacked, beside its .bim and .fam.",
@@ -35,6 +37,8 @@ _NOT_READ = {
     rb"(?s)\s*<.{0,999}<(indexedmzML|mzML|mzXML)\b": "raw spectra (mzML or mzXML). Make a table "
     "of features first, as with xcms or MZmine.",
     rb"(?s)\s*<.{0,999}<GIFTI\b": "a GIFTI file. Convert it: wb_command -metric-convert -to-nifti",
+    rb"(?s)\0\0\0\x01(\0...){4}\0\0\0[\0\x01\x03\x04]": "a FreeSurfer image. Convert it: "
+    "mri_convert FILE NAME.nii.gz",
     rb"(?s).{128}DICM": "DICOM. Convert it to NIfTI with dcm2niix.",
     # Failed downloads
     rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML, not a table. Did a download fail?",

@@ -196,6 +196,8 @@ def _zip_member(stream: Stream, meter: _Meter, cleanup: ExitStack) -> Callable[[
 def _only_member(name: str, members: list[str]) -> str:
     if "xl/workbook.bin" in members or "content.xml" in members:
         raise ValueError(f"{name} is a kind of workbook that is not read. Save it as .xlsx or CSV.")
+    if any(member.endswith("/provenance/VERSION") for member in members):
+        raise ValueError(f"{name} is a QIIME 2 artifact. Unpack its table: qiime tools export")
     # macOS adds hidden files of its own to every archive.
     files = [member for member in members if not PurePosixPath(member).name.startswith(".")]
     if len(files) != 1:

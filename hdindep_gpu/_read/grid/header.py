@@ -65,7 +65,8 @@ def find_header(lines: list[Line], options: ReadOptions, name: str) -> Header:
     if _lacks_corner(line, body):
         texts = pa.concat_arrays([_blanks(1), texts])
         notes.append("The header is one name short, as R writes it: the first column holds ids.")
-    texts = with_quantities(texts, lines[: lines.index(line)], line)
+    position = lines.index(line)
+    texts = with_quantities(texts, lines[:position][-3:] + lines[position + 1 :][:1], line)
     # Columns without a name are allowed where the header has empty cells for them.
     padded = pa.concat_arrays([texts, _blanks(min(line.width, body.width) - len(texts))])
     n_labels = None if stepped is None else stepped[2] + 1

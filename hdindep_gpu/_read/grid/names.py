@@ -26,18 +26,16 @@ UNNAMED = (
 )
 # Ids only if the column holds whole numbers that all differ: NO is also nitric oxide.
 COUNTER = r"(?i)^(index|idx|row|record|case|obs|observation|number|num|no\.?|nr\.?|_n_)$"
-# What describes a variable, where the variables are in rows.
-ANNOTATION = (
-    r"(?i)^(chr|chrom|chromosome|start|end|stop|pos|position|strand|description|g?weight|"
-    r"((gene|transcript|effective).?)?length|m.?z|rt|retention.?time)$"
-)
 SUBJECT = (
     r"(?i)^(.+[ _.-])?(u?subj(ect)?|patient|participant|individual|donor|person|host|volunteer|"
     r"mouse|rat|animal|plant|family|litter|cage)([ _.-]?(id|name|number|no\.?|code))?$"
 )
+GROUP = r"(?i)^(label|class|group|condition|batch)$"
 DATE = r"(?i)^(.+[ _.-])?date([ _.-]of[ _.-].+)?$"
 SUMMARY = r"(?i)^((grand )?totals?|sum|mean|average):?$"
 SPREAD = r"(?i)^(average|mean|median|std?dev|sd)$"  # above a header that names a group
+# A word ends where the case changes, but CSM5FDR3 is one word.
+_WORD = re.compile(r"[^\W_]+?(?=[\W_]|$|[A-Z][a-z]|(?<=[a-z])[A-Z\d])")
 
 
 def as_texts(names: Sequence[str] | np.ndarray) -> pa.Array:
@@ -57,6 +55,16 @@ def is_like(name: str, pattern: str) -> bool:
 def shape(name: str) -> str:
     """The name without its numbers, which is alike for ZT0_rep1 and ZT12_rep2."""
     return re.sub(r"-?\d+([.,]\d+)*", "0", name.casefold())
+
+
+def word_spans(name: str) -> list[tuple[int, int]]:
+    """Where each word starts and stops."""
+    return [found.span() for found in _WORD.finditer(name)]
+
+
+def words(name: str) -> str:
+    """'s1 detection pval' for S1_DetectionPval."""
+    return " ".join(_WORD.findall(name)).lower()
 
 
 def find(texts: pa.Array, name: str) -> np.ndarray:

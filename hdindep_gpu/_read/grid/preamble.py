@@ -1,12 +1,13 @@
 """The lines above a header that describe its columns."""
 
+from collections import Counter
 from itertools import accumulate, takewhile
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..options import ReadOptions
-from ..producers import QUANTITY
+from ..producers import MEASURE
 from . import names
 from .preview import Body, Line
 
@@ -76,12 +77,15 @@ def top_of_annotation(lines: list[Line], header: Line, options: ReadOptions) -> 
     return lines[-1]
 
 
-def with_quantities(texts: pa.Array, above: list[Line], header: Line) -> pa.Array:
-    """Where the samples recur under titles such as `Raw abundance`, those join their names."""
-    for line in above[-3:] if len(pc.unique(texts)) < len(texts) == header.extent else []:
-        if line.width == header.width and any(map(QUANTITY.search, line.texts)):
-            titles = list(accumulate(line.cells.texts().to_pylist(), lambda a, b: b or a))
-            if len({title for title in titles[1:] if QUANTITY.search(title)}) > 1:
-                pairs = zip(titles, texts.to_pylist(), strict=False)
-                return names.as_texts([f"{t} {n}" if QUANTITY.search(t) else n for t, n in pairs])
+def with_quantities(texts: pa.Array, beside: list[Line], header: Line) -> pa.Array:
+    """Where the samples recur by titles such as `Raw abundance`, those join their names."""
+    if not len(pc.unique(texts)) < len(texts) == header.extent:
+        return texts
+    for line in beside:
+        is_titles = line.width == header.width and not line.numbers
+        if is_titles and any(MEASURE.search(names.words(text)) for text in line.texts[1:]):
+            titles = accumulate(line.cells.texts().to_pylist(), lambda a, b: b or a)
+            pairs = list(zip(titles, texts.to_pylist(), strict=False))
+            n_titles = Counter(name for _, name in set(pairs))
+            return names.as_texts([f"{t} {n}".strip() if n_titles[n] > 1 else n for t, n in pairs])
     return texts

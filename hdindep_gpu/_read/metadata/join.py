@@ -52,11 +52,15 @@ class Join:
         return join
 
     def x(self, options: ReadOptions) -> Field | None:
-        """The column --x, or else the only one beside the ids. None leaves X to the data."""
-        sheet, is_x = self.sheet, options.x_type is None
+        """None leaves X to the data."""
+        column = self.x_column(options)
+        return None if column is None else self._field(column, is_x=options.x_type is None)
+
+    def x_column(self, options: ReadOptions) -> int | None:
+        """The column --x, or else the only one beside the ids."""
+        sheet = self.sheet
         if options.x is not None:
-            is_here = len(sheet.find(options.x))
-            return self._field(sheet.column(options.x, "--x"), is_x) if is_here else None
+            return sheet.column(options.x, "--x") if len(sheet.find(options.x)) else None
         parts = [name for producer in sheet.producers for name in producer.id_parts]
         others = [j for j in sheet.columns if j not in self.key and sheet.header[j] not in parts]
         if len(others) != 1:
@@ -64,7 +68,7 @@ class Join:
                 f"Say which column of {sheet.name} is X, with --x: "
                 f"{listing([sheet.column_name(j) for j in others], 20)}."
             )
-        return self._field(others[0], is_x)
+        return others[0]
 
     def find(self, name: str) -> Field | None:
         """The column with this name, if there is one."""
@@ -170,11 +174,14 @@ def _joins(
 
     keys = _keys(sheet, options)
     joins = whole(keys)
-    n_exact, _, is_named = _merit(max(joins, key=_merit))
-    if 2 * n_exact <= sheet.height and not (n_exact > 1 and is_named):
-        pairs = [] if options.x_id else list(pairwise(sheet.columns[:_MOST_PAIRS]))
+    exact = max(joins, key=_merit)
+    n_exact, _, is_named = _merit(exact)
+    if 2 * n_exact <= sheet.height:
+        if n_exact > 1 and is_named and not _is_small(sheet, exact.key):
+            keys = [exact.key]
+        pairs = [] if len(keys) == 1 else list(pairwise(sheet.columns[:_MOST_PAIRS]))
         for attempt in (lambda: whole([*pairs]), lambda: _inside(sheet, keys, candidates, options)):
-            if better := [j for j in attempt() if _merit(j)[0] >= max(2 * n_exact, 2)]:
+            if better := [j for j in attempt() if _merit(j)[0] >= max(2 * n_exact, 1.5)]:
                 joins = better
                 break
 
@@ -207,8 +214,8 @@ def _inside(
     for key in keys if sheet.height <= _MOST_SEARCHED else []:
         ids = _ids(sheet, key)
         # A column of row numbers or replicates would be found in nearly any names.
-        is_small = matches(names.as_texts(ids), _SMALL_NUMBER).all()
-        if 2 * len(set(ids)) > len(ids) and (not is_small or options.x_id or _is_named(sheet, key)):
+        is_telling = not _is_small(sheet, key) or options.x_id or _is_named(sheet, key)
+        if 2 * len(set(ids)) > len(ids) and is_telling:
             usable[key] = [tokens(text) for text in ids]
             if len(set(usable[key])) < len(set(ids)):  # they differ in punctuation alone
                 del usable[key]
@@ -243,13 +250,14 @@ def _merit(join: Join) -> tuple[float, int, bool]:
     """How many samples are matched, and then how much the columns look like ids."""
     found = np.unique(join.rows[join.rows >= 0])
     n_found = len(found) + np.count_nonzero(join.rows == SEVERAL)
-    # Small numbers match row numbers by chance, so they count for less than names.
-    is_small = (
-        len(join.key) == 1
-        and matches(names.as_texts(join.sheet.cells[:1000, join.key[0]]), _SMALL_NUMBER).all()
-    )
-    weight = 0.5 if is_small and not join.is_inside else 1
+    weight = 0.5 if _is_small(join.sheet, join.key) else 1
     return float(weight * n_found), len(join.key) * bool(n_found), _is_named(join.sheet, join.key)
+
+
+def _is_small(sheet: SampleSheet, key: tuple[int, ...]) -> bool:
+    """Whether the ids are small numbers, which match row numbers and replicates by chance."""
+    texts = names.as_texts(sheet.cells[:1000, key[0]])
+    return len(key) == 1 and bool(matches(texts, _SMALL_NUMBER).all())
 
 
 def _is_named(sheet: SampleSheet, key: tuple[int, ...]) -> bool:

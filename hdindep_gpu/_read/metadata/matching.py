@@ -12,7 +12,7 @@ from ..grid import names
 UNMATCHED, SEVERAL = -1, -2
 _R_PREFIX = r"^X(\d)"  # R turns 1-a into X1.a
 # A capitalised word also starts a token, as in STAR's S1Aligned.out.bam.
-_BETWEEN_TOKENS = re.compile(r"[\W_]+|(?=[A-Z][a-z]{2})")
+_BETWEEN_TOKENS = re.compile(r"(\+)|[\W_]|(?=[A-Z][a-z]{2})")  # + is kept, for CD4+ and CD4-
 
 
 def match_whole(labels: pa.Array, loose_labels: pa.Array, ids: pa.Array) -> np.ndarray:
@@ -26,8 +26,9 @@ def match_whole(labels: pa.Array, loose_labels: pa.Array, ids: pa.Array) -> np.n
 
 
 def loosely(ids: pa.Array) -> pa.Array:
-    """The ids in a form that survives a change of case, and R's renaming."""
+    """The ids in a form that survives a change of case, R's renaming, and saving as numbers."""
     plain = pc.replace_substring_regex(ids, _R_PREFIX, r"\1")
+    plain = pc.replace_substring_regex(plain, r"^0*(\d+)(?:\.0)?$", r"\1")
     return pc.replace_substring_regex(names.fold(plain), r"[^\pL\pN\pM_]", ".")
 
 

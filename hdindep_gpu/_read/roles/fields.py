@@ -7,8 +7,10 @@ import numpy as np
 
 from ..._util.wording import quote
 from ..grid import names
-from ..grid.numbers import ABSENT, matches
+from ..grid.cells import Cells
+from ..grid.numbers import ABSENT, NumberStyle, matches, parse
 from ..grid.table import Table
+from ..metadata.join import Join
 from ..metadata.values import Field
 from ..producers import missing_codes
 from .selection import Selection
@@ -84,13 +86,29 @@ def find_field(selection: Selection, name: str, is_row: bool) -> Field | None:
     return None if (found := find_row(table, name)) is None else row_field(selection, *found)
 
 
-def set_aside(selection: Selection, name: str, is_row: bool) -> None:
+def set_aside(selection: Selection, name: str, is_row: bool, why: str | None = None) -> None:
     """See that the row or column which `find_field` finds is not tested."""
     table = selection.table
     if not is_row:
-        selection.drop_columns(table.find_columns(name), None)
+        selection.drop_columns(table.find_columns(name), why)
     elif find_characteristic(table, name) is None:
-        selection.drop_rows(table.find_rows(name)[0], None)
+        selection.drop_rows(table.find_rows(name)[0], why)
+
+
+def drop_copy_of_x(selection: Selection, join: Join, is_row: bool) -> None:
+    """Take out the row or column that repeats the sheet's X. A mere namesake may be a gene."""
+    table, column = selection.table, join.x_column(selection.options)
+    if column is None or not (name := join.sheet.header[column]):
+        return
+    found = table.find_rows(name)[0] if is_row else table.find_columns(name)
+    if len(found) != 1:
+        return
+    samples = np.flatnonzero((selection.columns if is_row else selection.rows) & (join.rows >= 0))
+    own = table.numbers[found[0], samples] if is_row else table.numbers[samples, found[0]]
+    texts = join.sheet.cells[join.rows[samples], column].tolist()
+    other = parse(Cells.of(texts), NumberStyle(join.sheet.decimal))[0]
+    if np.isclose(own, other, rtol=1e-3).any() and not (abs(own - other) > 1e-3 * abs(own)).any():
+        set_aside(selection, name, is_row, "that the sample sheet has too")
 
 
 def field_names(selection: Selection, is_row: bool) -> list[str]:

@@ -11,6 +11,8 @@ from ..producers import SUMMARIES
 from .selection import Selection
 
 _SAMPLED = 200
+_CHROMOSOME = ("chr", "chrom", "chromosome", "seqnames")
+_START, _END = ("start", "chrom start", "pos", "position"), ("end", "chrom end", "stop")
 
 
 def set_ids_aside(
@@ -58,6 +60,9 @@ def drop_bookkeeping(selection: Selection, in_rows: bool, id_column: int | None)
         found = matches(table.header, pattern) & ~selection.included
         selection.drop_columns(np.flatnonzero(found), why)
     if not in_rows:
+        last = np.flatnonzero(selection.columns & ~selection.included)[-1:]
+        if len(last) and _is_row_total(selection, last[0]):
+            selection.drop_columns(last, "of totals (--include keeps one)")
         return
     if id_column is not None:
         found = table.cell_texts.positions[matches(table.cell_texts.texts, SUMMARIES)]
@@ -70,19 +75,33 @@ def drop_bookkeeping(selection: Selection, in_rows: bool, id_column: int | None)
     selection.drop_columns(np.flatnonzero(totals), "of totals (--include keeps one)")
 
 
-def drop_annotation(
-    selection: Selection, in_rows: bool, id_column: int | None, samples: np.ndarray
-) -> None:
-    """Drop the numbers that describe the rows. `samples` masks the columns known not to."""
-    table, data = selection.table, selection.included | samples
-    if not in_rows:  # a spreadsheet may have saved them as numbers
-        dates = matches(table.header, names.DATE) & (selection.numbers > 0) & ~data
-        selection.drop_columns(np.flatnonzero(dates), "of dates (--include keeps one)")
-    elif table.n_label_columns is None:
-        annotation = _annotation_columns(selection) & ~data
-        selection.drop_columns(np.flatnonzero(annotation), "of annotation (--include keeps one)")
-    if id_column is None and selection.columns[selection.first] and not data[selection.first]:
-        _mention_doubt(selection)
+def _is_row_total(selection: Selection, column: int) -> bool:
+    table, rows = selection.table, np.flatnonzero(selection.rows)[:5]
+    if not names.is_like(table.column_name(column), names.SUMMARY):
+        return False
+    totals = table.numbers[rows, column]
+    return np.allclose(np.nansum(table.numbers[rows][:, selection.columns], 1), 2 * totals, 1e-3)
+
+
+def drop_dates(selection: Selection) -> None:
+    """Drop the dates of samples in rows, which a spreadsheet may have saved as numbers."""
+    dates = matches(selection.table.header, names.DATE) & (selection.numbers > 0)
+    selection.drop_columns(
+        np.flatnonzero(dates & ~selection.included), "of dates (--include keeps one)"
+    )
+
+
+def with_positions(selection: Selection, id_column: int | None, labels: np.ndarray) -> np.ndarray:
+    """`chr1:100-200`, where the rows have no names but their chromosomes."""
+    table, column = selection.table, selection.first
+    if id_column not in (None, column) or selection.options.id is not None:
+        return labels
+    chromosome, *places = (names.words(n) for n in table.header[column : column + 3].to_pylist())
+    if chromosome not in _CHROMOSOME or not places or places[0] not in _START:
+        return labels
+    rows = np.flatnonzero(selection.rows)
+    labels = table.texts(rows, column) + ":" + table.texts(rows, column + 1)
+    return labels + "-" + table.texts(rows, column + 2) if places[-1] in _END else labels
 
 
 def best_id_column(
@@ -179,33 +198,12 @@ def _first_holds_ids(selection: Selection, in_rows: bool) -> bool:
     return unlike and _is_distinct(selection, column) and (whole or _is_sorted(selection, column))
 
 
-def _annotation_columns(selection: Selection) -> np.ndarray:
-    """Numbers before the samples that describe the variables, such as position and length."""
-    table = selection.table
-    annotation, is_text = np.zeros(table.width, bool), selection.text_columns()
-    columns = np.flatnonzero(selection.columns)[:_SAMPLED]
-    known = matches(table.header, names.ANNOTATION)
-    usual = selection.usual_shape()
-    middle = columns[len(columns) // 2] if len(columns) else 0
-    for column in columns[:-2]:
-        if _is_named_like_the_rest(selection, column):
-            break
-        among_text = is_text[column:middle].any()
-        unlike = _is_whole(selection, column) and _rest_has_fractions(selection, column)
-        if not known[column] and (usual is None or not (among_text or unlike)):
-            break
-        annotation[column] = True
-    # Samples can be called 'start' and 'end', but then they are not unlike all the others.
-    return annotation | (known & (usual is not None))
-
-
-def _mention_doubt(selection: Selection) -> None:
+def mention_possible_ids(selection: Selection) -> None:
+    """Say so if the first column is data, though it could be the ids that the table lacks."""
     column = selection.first
-    if (
-        selection.rows.sum() > 9
-        and _is_whole(selection, column)
-        and _is_distinct(selection, column)
-    ):
+    is_data = selection.columns[column] and not selection.included[column]
+    could_be = is_data and selection.rows.sum() > 9 and _is_whole(selection, column)
+    if could_be and _is_distinct(selection, column):
         selection.notes.append(
             f"The first column, {quote(selection.table.column_name(column))}, is read as data, "
             "though it holds whole numbers that all differ. If they are ids, name it with --id."

@@ -64,7 +64,7 @@ def to_dataset(matrix: Matrix, options: ReadOptions, name: str) -> Dataset:
     named = (
         k for k in keys if names.is_like(k, names.SUBJECT) and len(matrix.fields[k]) == len(keep)
     )
-    notes += repeated_measures_note(
+    doubts = repeated_measures_note(
         options, x, samples, join.fields() if join else map(field, named)
     )
     known = [*filter(None, join.sheet.header if join else []), *keys]
@@ -73,11 +73,12 @@ def to_dataset(matrix: Matrix, options: ReadOptions, name: str) -> Dataset:
         _observations(matrix, axis, None if len(kept) == len(keep) else kept),
         _labels(matrix, 1 - axis, None),
         raw.name,
-        (*matrix.notes, axes, about_x, *notes),
+        (*matrix.notes, axes, about_x, *notes, *doubts),
         **read_design(options, find, known, Field(x, raw.name, raw.source, place), samples),
         samples=samples,
         annotations=matrix.annotations | _annotations(matrix, 1 - axis, options, name),
         _image=matrix.image,
+        _doubts=tuple(doubts),
     )
 
 

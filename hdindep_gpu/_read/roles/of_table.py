@@ -17,7 +17,13 @@ from ..metadata.join import Join
 from ..metadata.values import Field, interpret, order_as_x
 from ..options import ReadOptions
 from . import fields
-from .identifiers import drop_annotation, drop_bookkeeping, set_ids_aside
+from .identifiers import (
+    drop_bookkeeping,
+    drop_dates,
+    mention_possible_ids,
+    set_ids_aside,
+    with_positions,
+)
 from .long_tables import refuse_long_table
 from .orientation import Orientation, ask_for_x, orient
 from .samples import choose_samples, drop_unwanted_samples, like_samples
@@ -45,7 +51,8 @@ def to_dataset(table: Table, options: ReadOptions, path: str) -> Dataset:
     row_names, column_names = selection.row_names(rows, id_column), table.column_names(columns)
     labels, samples = column_names, row_names
     if way.in_rows:
-        labels, samples = row_names, fields.sample_ids(selection, column_names)
+        labels = with_positions(selection, id_column, row_names)
+        samples = fields.sample_ids(selection, column_names)
 
     join, join_notes = None, []
     if way.join is not None:
@@ -62,6 +69,7 @@ def to_dataset(table: Table, options: ReadOptions, path: str) -> Dataset:
     if "title" in table.fields:
         titles = fields.characteristic_field(selection, "title").values
     subjects = join.fields() if join else fields.subject_fields(selection, way.in_rows)
+    doubts = repeated_measures_note(options, x, titles, subjects)
     notes = (
         *table.notes,
         *([] if table.has_header else [_NO_HEADER]),
@@ -71,7 +79,7 @@ def to_dataset(table: Table, options: ReadOptions, path: str) -> Dataset:
         *selection.notes,
         *_keep_huge_integers_apart(selection, y, way.in_rows),
         *_describe_data(selection, labels),
-        *repeated_measures_note(options, x, titles, subjects),
+        *doubts,
     )
     return Dataset(
         x,
@@ -82,6 +90,7 @@ def to_dataset(table: Table, options: ReadOptions, path: str) -> Dataset:
         **_design(selection, way.in_rows, join, Field(x, raw.name, raw.source, str), titles),
         samples=samples,
         annotations=_annotations(selection, way.in_rows),
+        _doubts=tuple(doubts),
     )
 
 
@@ -96,6 +105,8 @@ def _narrow_to_data(selection: Selection, way: Orientation) -> tuple[int | None,
         selection.drop_footer(way.in_rows)
         selection.drop_label_rows(way.in_rows)
         selection.drop_index_name()
+        if way.in_rows:
+            selection.drop_group_rows()
     selection.read_truth_values()
 
     joined = np.zeros(table.width, bool)
@@ -109,7 +120,8 @@ def _narrow_to_data(selection: Selection, way: Orientation) -> tuple[int | None,
     )
     drop_bookkeeping(selection, way.in_rows, id_column)
     drop_unwanted_samples(selection, way.in_rows, id_column, way.x_in_names)
-    drop_annotation(selection, way.in_rows, id_column, joined)
+    if not way.in_rows:
+        drop_dates(selection)
 
     empty = selection.numbers + selection.words == 0
     if options.blank_as_zero:  # a sample or a variable can be 0 throughout
@@ -118,9 +130,13 @@ def _narrow_to_data(selection: Selection, way: Orientation) -> tuple[int | None,
         )
     selection.drop_columns(np.flatnonzero(empty), "with no values")
     left_out = _drop_unmatched(selection, way)
+    if way.join is not None:
+        fields.drop_copy_of_x(selection, way.join, way.in_rows)
     if way.in_rows and (way.join is None or way.join.is_inside):
         choose_samples(selection, _has_x(selection, way))
     selection.check_for_stray_words(id_column)
+    if id_column is None and not joined[selection.first]:
+        mention_possible_ids(selection)
     if not way.in_rows and selection.columns.any() and not options.blank_as_zero:
         blank = ~(selection.is_number & selection.columns).any(axis=1)
         selection.drop_rows(np.flatnonzero(blank), "with no values")
@@ -143,8 +159,10 @@ def _set_named_aside(selection: Selection, way: Orientation) -> None:
     for name in design_names(selection.options, lambda n: in_sheet(n) or table.has_label(n)):
         # The sheet's 'age' is in the file too if it is spelled alike there. AGE may be a gene.
         labels = table.cell_texts.texts if way.in_rows else table.header
-        if not in_sheet(name) or pc.any(pc.equal(labels, name)).as_py():
+        if not in_sheet(name):
             fields.set_aside(selection, name, way.in_rows)
+        elif pc.any(pc.equal(labels, name)).as_py():
+            fields.set_aside(selection, name, way.in_rows, "that the sample sheet has too")
     for name in selection.names_to_keep:
         _kept(selection, name, way.in_rows)  # a slip is reported before its consequences are
         if not way.in_rows:  # a column waits, since it may be the ids too

@@ -157,7 +157,8 @@ def _kind_of_x(texts: np.ndarray, options: ReadOptions, are_headers: bool) -> st
 def _first_names(selection: Selection) -> tuple[np.ndarray, np.ndarray]:
     table = selection.table
     across = table.column_names(np.flatnonzero(selection.columns)[:_SAMPLED])
-    return across, table.texts(np.flatnonzero(selection.rows)[:_SAMPLED], selection.first)
+    rows = np.flatnonzero(selection.rows & (table.lines > table.header_line))[:_SAMPLED]
+    return across, table.texts(rows, selection.first)
 
 
 def _outline(selection: Selection) -> str:
@@ -177,26 +178,25 @@ def _varying_fields(selection: Selection) -> list[str]:
 def ask_for_x(selection: Selection, path: str) -> ValueError:
     """The error for a command that does not say where X is, with the commands that would fit."""
     table = selection.table
-    across, _ = _first_names(selection)
-    columns = np.flatnonzero(selection.columns)[: len(across)]
-    is_data = (selection.numbers > selection.words)[columns] & (columns != selection.first)
     choices = []
     if table.fields:
         for name in _varying_fields(selection)[:15]:
             values = list(dict.fromkeys(filter(None, table.fields[name])))
             choices.append((f"--x {shlex.quote(name)}", f"X is {listing(values[:3])}, ..."))
     else:
-        if is_data.any() and _kind_of_x(across[is_data], selection.options, True) != "O":
+        samples = likely_samples(selection)[:_SAMPLED]
+        is_series = len(samples) and _kind_of_x(samples, selection.options, True) != "O"
+        if is_series:
             choices.append(("--x-header", "variables in rows; X is the number in each header"))
-        if table.n_label_columns is None:
-            name = next(
-                (n for n in across if not names.is_like(n, names.ID) and n != "column 1"), ""
-            )
-            is_plausible = not choices and name and not looks_numeric(name)
+        if above := selection.row_labels(np.flatnonzero(table.lines < table.header_line)).tolist():
+            choices.append(("--x NAME", f"X is one of the rows {listing(above)}"))
+        else:
+            numeric = selection.columns & (selection.numbers > selection.words)
+            across = table.column_names(np.flatnonzero(numeric & ~selection.is_unnamed)[:_SAMPLED])
+            name = next((n for n in across if not names.is_like(n, names.ID)), "")
+            is_plausible = name and not (is_series or looks_numeric(name) or table.n_label_columns)
             shown = shlex.quote(name) if is_plausible else "NAME"
             choices.append((f"--x {shown}", "X is this column or row"))
-        else:
-            choices.append(("--x NAME", "X is this row"))
     choices.append(("--x-order", "variables in rows; X is the order of the columns"))
     choices.append(("--x-file SHEET --x NAME", "X is in a sample sheet"))
     width = max(len(flags) for flags, _ in choices)

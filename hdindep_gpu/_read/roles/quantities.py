@@ -1,153 +1,225 @@
 """Tables that give several quantities for each sample, such as an intensity and its p-value."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+import shlex
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import product, takewhile
 
+import numpy as np
+
+from ..._util.wording import count, listing, quote
 from ..grid import names
-from ..producers import QUALITY, QUANTITY, QUANTITY_PHRASE, TOTAL
+from ..producers import MEASURE, QUALIFIER, QUALITY, SPREAD, SUMMARY
+from .likeness import Values, in_families, without_replicate_letter
+from .selection import Selection
 
-Columns = dict[int, str]  # a text for each column
-AreAlike = Callable[[int, list[int], float], bool]  # a column's values, and others', to a factor
-_EDGE = " ._:-"
-_NUMBERING = re.compile(r"\d*")  # as R and pandas tell repeated headers apart
-
-
-class Quantity(NamedTuple):
-    """The columns whose headers differ only in the sample."""
-
-    label: str  # empty for those that bear only the sample's name
-    headers: Columns
-
-    @property
-    def is_quality(self) -> bool:
-        """Whether it tells how well something else was measured."""
-        return QUALITY.search(self.label) is not None
+Columns = dict[int, str]  # the header of each
+Label = tuple[str, str]  # what stands before and after the sample's name
+ANNOTATION = "of annotation (--include keeps one)"
+_QUANTITY = re.compile(f"{QUALITY.pattern}|{MEASURE.pattern}|{SUMMARY.pattern}")
+_KNOWN_WORD = re.compile(f"{_QUANTITY.pattern}|{QUALIFIER.pattern}|{SPREAD.pattern}")
+_LABEL_WORDS = [(i, j) for i, j in product(range(7), repeat=2) if min(i, j) < 2]
 
 
-def find_quantities(headers: Columns, are_alike: AreAlike) -> list[Quantity]:
-    """Those that cover about all samples. None, if the headers show no quantity."""
-    groups, plain = _by_words(headers)
-    if not groups:
-        return _by_values(headers, are_alike)
+def keep_one_quantity(
+    selection: Selection, headers: Columns, has_x: np.ndarray, values: Values
+) -> None:
+    """Leave the one obvious block of columns, or stop and list the blocks."""
+    groups = _by_words(headers)
+    if _is_one_sample(groups):
+        raise ValueError(
+            f"{selection.table.name} seems to hold one sample: {listing(list(headers.values()))} "
+            "are different quantities. Make a table with a column for each sample. If these are "
+            "samples, add --samples '.*'."
+        )
+    sizes = {words: len(group) for words, group in groups.items()}
+    if () in groups and len(groups) > 1:
+        sizes[()] = _n_samples(groups[()], values)
 
-    # Whatever else is built around the same names is a quantity too, though we lack its word.
-    found = ((_locate(some, headers), len(some)) for some in map(_sample_names, groups.values()))
-    located, n_samples = max(found, key=lambda pair: len(pair[0]))
-    complete = {label for label, n in Counter(located.values()).items() if n == n_samples}
-    for label in complete:  # what else bears this label is a total
-        groups[label] = {j: name for j, name in groups[label].items() if name.isdigit()}
-    for column, label in located.items():
-        for group in (plain, *groups.values()):
-            group.pop(column, None)
-        groups[label][column] = headers[column]
+    if max(sizes.values()) < 2:
+        return
 
-    largest = max(map(len, groups.values()))
-    if "" not in groups and _n_peers(plain, are_alike) >= largest:
-        groups[""] = plain
-    largest = max(map(len, groups.values()))
-    return [
-        Quantity(label, {column: headers[column] for column in sorted(group)})
-        for label, group in sorted(groups.items(), key=lambda item: min(item[1], default=0))
-        if 4 * len(group) >= 3 * largest
+    def largest(keys: Iterable[tuple[str, ...]]) -> int:
+        return max((sizes[key] for key in keys), default=0)
+
+    # A p-value or a mean is the data only if there is no other.
+    primary = [words for words in groups if not _is_secondary(" ".join(words))]
+    if 4 * largest(primary) < 3 * largest(groups):
+        primary = list(groups)
+    rest = {j: header for words in primary for j, header in groups[words].items()}
+    blocks = _parallel_blocks(selection, dict(sorted(rest.items())), values) or [
+        groups[words] for words in primary if 4 * sizes[words] >= 3 * largest(primary)
     ]
+    if len(blocks) > 1:
+        raise _ask_which(selection.table.name, sorted(blocks, key=min), headers)
+    kept = list(blocks[0])
+    for words, group in groups.items():
+        first = next(iter(group))
+        if words and len(group) >= len(blocks[0]) and not group.keys() & blocks[0].keys():
+            selection.drop_columns(np.array(list(group)), "of another quantity (--samples chooses)")
+        elif len(group) == 1 and has_x[first] and kept[0] in groups.get((), ()):
+            # A sample can be called 'Area 4'.
+            kept += [first] * (values.are_alike(first, kept, 2) and not _is_total(group[first]))
+    selection.drop_columns(np.setdiff1d(list(headers), kept), ANNOTATION)
 
 
-def _by_words(headers: Columns) -> tuple[dict[str, Columns], Columns]:
-    """The samples' names under each known quantity, and the headers that name none."""
-    groups: dict[str, Columns] = defaultdict(dict)
-    plain = {}
+def _by_words(headers: Columns) -> dict[tuple[str, ...], Columns]:
+    """The columns by the words for a quantity in their headers."""
+    groups: dict[tuple[str, ...], Columns] = defaultdict(dict)
     for column, header in headers.items():
-        if phrases := [p for p in QUANTITY_PHRASE.finditer(header) if QUANTITY.search(p[0])]:
-            phrase = phrases[0] if phrases[0].start() == 0 else phrases[-1]
-            groups[phrase[0]][column] = _without(header, *phrase.span())
-        else:
-            plain[column] = header
-    for label, group in list(groups.items()):
-        # A label alone is the total, unless it stands beside every sample.
-        is_repeated = QUALITY.search(label) and all(map(_NUMBERING.fullmatch, group.values()))
-        groups[label] = {
-            j: name for j, name in group.items() if is_repeated or not TOTAL.fullmatch(name)
-        }
-        if len(groups[label]) < 2:
-            del groups[label]
-    return groups, plain
+        words = names.words(header)
+        key = tuple(_QUANTITY.findall(words))
+        groups[(*key, words) if key and _is_total(header) else key][column] = header
+    return dict(groups)
 
 
-def _without(text: str, start: int, stop: int) -> str:
-    return f"{text[:start].rstrip(_EDGE)} {text[stop:].lstrip(_EDGE)}".strip()
+def _is_total(header: str) -> bool:
+    """Whether it is all words for a quantity, and so names no sample."""
+    return not _KNOWN_WORD.sub("", names.words(header)).strip()
 
 
-def _sample_names(group: Columns) -> set[str]:
-    """Less any word that sets a second quantity apart: of `S1` and `H S1`, only the first."""
-    found = {name for name in group.values() if not _NUMBERING.fullmatch(name)}
-    extended = {
-        name: word
-        for name in found
-        for word, rest in (name.partition(" ")[::2], name.rpartition(" ")[::-2])
-        if word.isalpha() and rest in found
-    }
-    words = {word for word, n in Counter(extended.values()).items() if n > 1}
-    return {name for name in found - words if extended.get(name) not in words}
+def _is_one_sample(groups: dict[tuple[str, ...], Columns]) -> bool:
+    sizes = [len(group) for words, group in groups.items() if words]
+    return len(sizes) > 2 * len(groups.get((), ())) + 1 and max(sizes) == 1
 
 
-def _locate(samples: set[str], headers: Columns) -> Columns:
-    """What is left of each header that holds a sample's name, when that is taken out."""
-    lengths = sorted(set(map(len, samples)), reverse=True)
-
-    def labels(header: str) -> Iterator[str]:
-        starts = [found.start() for found in re.finditer(r"(?<![^\W_])\S", header)]
-        for start, stop in ((start, start + n) for n in lengths for start in starts):
-            if header[start:stop] in samples and not header[stop : stop + 1].isalnum():
-                yield _without(header, start, stop)
-
-    found = {column: next(labels(header), None) for column, header in headers.items()}
-    return {column: label for column, label in found.items() if label is not None}
+def _is_secondary(words: str) -> bool:
+    return bool(QUALITY.search(words) or (SUMMARY.search(words) and not MEASURE.search(words)))
 
 
-def _n_peers(plain: Columns, are_alike: AreAlike) -> int:
-    """How many of these could be samples together, by their names or by their values."""
-    tally = Counter(map(names.shape, plain.values()))
-    some = list(plain)[:: 1 + len(plain) // 10]
-    by_values = (sum(are_alike(j, [other], 4) for j in list(plain)[:200]) for other in some)
-    by_names = sum(n for n in tally.values() if n > 1)
-    return len(plain) if 2 * by_names > len(plain) else max([by_names, *by_values])
+def _n_samples(headers: Columns, values: Values) -> int:
+    """How many of these could be samples together."""
+    regular = int(in_families(list(headers.values())).sum())
+    if 2 * regular > len(headers):
+        return len(headers)
+    return max(regular, len(values.largest_group(list(headers))))
 
 
-def _by_values(headers: Columns, are_alike: AreAlike) -> list[Quantity]:
-    """S1_a and S1_b could be replicates, so it takes their values to show that they are not."""
-    word = r"(?P<label>[^\W\d_]+)"
-    for form in (rf"(?P<name>.+?)([{_EDGE}]+{word})?", rf"({word}[{_EDGE}]+)?(?P<name>.+)"):
-        groups: dict[str, dict[str, int]] = defaultdict(dict)
-        for column, header in headers.items():
-            if found := re.fullmatch(form, header):
-                groups[found["label"] or ""][found["name"]] = column
-        samples = min((set(g) for g in groups.values() if len(g) > 2), key=len, default=set())
-        parallel = {
-            label: sorted(group[name] for name in samples)
-            for label, group in groups.items()
-            if samples and samples <= set(group)
-        }
-        first, *others = [*parallel.values()] or [[]]
-        differ = (not any(are_alike(j, first, 30) for j in other[:20]) for other in others)
-        if 2 * len(parallel) * len(samples) > len(headers) and any(differ):
-            return [Quantity(k, {j: headers[j] for j in group}) for k, group in parallel.items()]
+def _parallel_blocks(selection: Selection, headers: Columns, values: Values) -> list[Columns]:
+    """Blocks that hold the same samples, if their labels or their values show quantities.
+
+    Without such a sign, `S1_all` and `S1_lvl` are like `S1_before` and `S1_after`.
+    """
+    doubt = []
+    for blocks, samples in _crossings(headers):
+        inside = {j for block in blocks.values() for j in block}
+        outside = {j: header for j, header in headers.items() if j not in inside}
+        if len(inside) <= len(outside) and len(inside) <= _n_samples(outside, values):
+            continue
+        labels = [names.words(" ".join(label)) for label in blocks]
+        shapes = {without_replicate_letter(" " + names.shape(label)) for label in labels}
+        could_be = len(shapes) == len(labels) and len(samples) > 2 and max(map(len, samples)) > 1
+        if _name_quantities(labels) or (could_be and _differ(list(blocks.values()), values)):
+            pairs = list(zip(labels, blocks.values(), strict=True))
+            spread = [b for label, b in pairs if SPREAD.search(label) or QUALITY.search(label)]
+            if not 0 < len(spread) < len(blocks):
+                return list(blocks.values())
+            skipped = {j for block in spread for j in block}
+            rest = {j: header for j, header in headers.items() if j not in skipped}
+            return _parallel_blocks(selection, rest, values) or [rest]
+        if could_be and len(labels) < len(samples) and not doubt:
+            first = (next(iter(block.values())) for block in blocks.values())
+            doubt = [
+                f"Names recur, as in {' and '.join(map(quote, list(first)[:2]))}. All are taken "
+                "as samples. If they are different quantities, choose one with --samples."
+            ]
+    options = selection.options
+    if (options.x_order or options.x_header) and not (options.samples or options.x_type):
+        selection.notes += doubt
     return []
 
 
-def pattern_for(quantity: Quantity, quantities: list[Quantity]) -> str:
-    """A short regular expression that finds these headers and none of the others'."""
-    own = list(quantity.headers.values())
-    others = [other for other in quantities if other is not quantity]
-    rest = [header for other in others for header in other.headers.values()]
-    label = _escape(quantity.label).replace(" ", ".*" if quantity.label not in own[0] else " ")
-    rivals = "|".join(_escape(other.label) for other in others if other.label not in quantity.label)
-    simple = [f"^{label} ", f"^{label}", f"{label}$", label] if label else []
-    for pattern in (*simple, f"^(?!.*(?:{rivals})).*{label}"):
-        if all(re.search(pattern, h) for h in own) and not any(re.search(pattern, h) for h in rest):
+def _crossings(headers: Columns) -> Iterable[tuple[dict[Label, Columns], list[str]]]:
+    """Each way to see headers as several labels around the same names. Most names first."""
+    if len(set(map(names.shape, headers.values()))) == 1:
+        return
+    found: dict[str, dict[Label, str]] = defaultdict(dict)
+    for header in dict.fromkeys(headers.values()):
+        spans = names.word_spans(header)
+        for before, after in _LABEL_WORDS:
+            if before + after < len(spans):
+                start, stop = spans[before][0], spans[-1 - after][1]
+                found[header[start:stop]][header[:start], header[stop:]] = header
+    shared = {name: labelled for name, labelled in found.items() if len(labelled) > 1}
+    crossed: dict[frozenset[Label], list[str]] = defaultdict(list)
+    for name, labelled in shared.items():
+        crossed[frozenset(labelled)].append(name)
+
+    def merit(labels: frozenset[Label]) -> tuple[int, ...]:
+        return len(crossed[labels]), len(labels), len(crossed[labels][0])
+
+    for labels in sorted((k for k in crossed if len(crossed[k]) > 1), key=merit, reverse=True)[:5]:
+        # A name may have further labels, or lack one. A header takes the longest that fits it.
+        fitting = [one for one in shared.values() if len(labels & one.keys()) > 1]
+        by_length = sorted(labels, key=lambda label: (len("".join(label)), label))
+        label_of = {one[label]: label for label in by_length for one in fitting if label in one}
+        blocks: dict[Label, Columns] = defaultdict(dict)
+        for column, header in headers.items():
+            if header in label_of:
+                blocks[label_of[header]][column] = header
+        yield blocks, crossed[labels]
+
+
+def _name_quantities(labels: list[str]) -> bool:
+    """Whether they differ in a word for a quantity, or in words such as `raw` and no others."""
+
+    def differ_in(pattern: re.Pattern[str]) -> bool:
+        return len({tuple(pattern.findall(label)) for label in labels}) > 1
+
+    has_others = any(re.search(r"[^\d ]", _KNOWN_WORD.sub("", label)) for label in labels)
+    return differ_in(_QUANTITY) or (differ_in(_KNOWN_WORD) and not has_others)
+
+
+def _differ(blocks: list[Columns], values: Values) -> bool:
+    first, *others = map(list, blocks)
+    return any(not any(values.are_alike(j, first, 30) for j in other[:20]) for other in others)
+
+
+def _ask_which(file: str, blocks: list[Columns], everything: Columns) -> ValueError:
+    headers = [list(block.values()) for block in blocks]
+    named = {header for header in everything.values() if not _is_total(header)}
+    patterns = (_pattern_for(own, headers, named - set(own)) for own in headers)
+    flags = [f"--samples {shlex.quote(pattern)}" for pattern in patterns]
+    width = min(max(map(len, flags)), 40)
+    choices = "".join(
+        f"\n  {flag:<{width}}  # {count(len(own), 'column')}, such as {quote(own[0])}"
+        for flag, own in zip(flags, headers, strict=True)
+    )
+    return ValueError(
+        f"{file} has {len(blocks)} quantities for each sample. Choose one:{choices}\n"
+        "If all of these columns are samples, add --samples '.*'."
+    )
+
+
+def _pattern_for(own: list[str], blocks: list[list[str]], others: set[str]) -> str:
+    """A short regular expression that finds these headers and none of the others."""
+    start, end = _common_ends(own)
+    whole = _spanning(start, end)
+    rivals = (block for block in blocks if block is not own and re.match(whole, block[0]))
+    unlike = "|".join(_spanning(*_common_ends(block)) for block in rivals)
+    shapes = "|".join(dict.fromkeys(re.sub(r"\d+", r"\\d+", _escape(header)) for header in own))
+    for pattern in (f"^{start}", f"{end}$", f"^{whole}", f"^(?!{unlike}){whole}", f"^({shapes})$"):
+        search = re.compile(pattern).search
+        if all(map(search, own)) and not any(map(search, others)):
             return pattern
-    return f"^(?:{'|'.join(map(_escape, own))})$"
+    return f"^({'|'.join(map(_escape, own))})$"
+
+
+def _spanning(start: str, end: str) -> str:
+    return f"{start}.*{end}$" if end else start
+
+
+def _common_ends(headers: list[str]) -> tuple[str, str]:
+    """Patterns for what they all start and end with, in whole words if there are any."""
+
+    def start(texts: list[str]) -> str:
+        pairs = takewhile(
+            lambda pair: pair[0] == pair[1], zip(min(texts), max(texts), strict=False)
+        )
+        return re.sub(r"(?<=[\W_])[^\W_]+$", "", "".join(first for first, _ in pairs))
+
+    return _escape(start(headers)), _escape(start([header[::-1] for header in headers])[::-1])
 
 
 def _escape(text: str) -> str:

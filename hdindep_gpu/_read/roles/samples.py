@@ -1,27 +1,27 @@
 """Which of the columns of numbers are samples, where the variables are in rows."""
 
 import re
-import shlex
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import cache
 
 import numpy as np
 
-from ..._util.wording import count, listing, quote
+from ..._util.wording import listing
 from ..grid import names
+from ..grid.numbers import matches
 from ..options import ReadOptions
-from ..producers import QUANTITY
-from .quantities import AreAlike, Quantity, find_quantities, pattern_for
+from ..producers import DESCRIPTION
+from .likeness import Values, in_families, resemble
+from .quantities import ANNOTATION, keep_one_quantity
 from .selection import Selection
 
 _EVERYTHING = (".", ".*")  # as --samples: pool whatever there is
 _MOST_HEADERS = 20_000  # past this the columns are cells or the like, with one quantity
-_SAMPLED_ROWS, _SAMPLED_COLUMNS = 2000, 50
+_MOST_ODD, _FEWEST_ROWS = 500, 10  # to judge columns by their values
 # A series often starts or ends with a sample that has no number.
 _LANDMARK = (
     r"(?i)^(.*[ _.-])?(base(line)?|basal|control|ctrl|ctl|untreated|unstim(ulated)?|mock|vehicle|"
-    r"dmso|naive|sham|wt|input|pre|post|before|after|initial|final|rest|recovery|adult)([ _.-].*)?$"
+    r"dmso|naive|sham|wt|input|pre|post|before|after|initial|final|rest|recovery|adult|"
+    r"normal|healthy|follow.?up|t.?(end|final))([ _.-].*)?$"
 )
 
 
@@ -69,11 +69,11 @@ def choose_samples(selection: Selection, has_x: np.ndarray) -> None:
     if pattern in _EVERYTHING or not table.has_header or not 1 < len(columns) < _MOST_HEADERS:
         return
     headers = dict(zip(columns.tolist(), table.header.take(columns).to_pylist(), strict=True))
-    are_alike = _comparer(selection)
-    if quantities := find_quantities(headers, are_alike):
-        _keep_one(selection, columns, quantities)
-    if pattern is None:
-        _drop_odd_ones(selection, ~has_x & ~selection.included, are_alike)
+    values = Values(selection)
+    keep_one_quantity(selection, headers, has_x, values)
+    is_declared = table.n_label_columns is not None and table.lines[0] > table.header_line
+    if pattern is None and not is_declared:
+        _drop_odd_ones(selection, has_x, values)
 
 
 def likely_samples(selection: Selection) -> np.ndarray:
@@ -82,7 +82,7 @@ def likely_samples(selection: Selection) -> np.ndarray:
     columns = np.flatnonzero(selection.columns & (selection.numbers > selection.words))
     columns = columns[columns >= (table.n_label_columns or 0)][:2000]
     headers = table.column_names(columns)
-    regular = headers[_in_families(headers)]
+    regular = headers[in_families(headers)]
     return regular if len(regular) else headers[len(headers) // 2 :]
 
 
@@ -91,105 +91,58 @@ def like_samples(selection: Selection, columns: np.ndarray, samples: np.ndarray)
     table, alike = selection.table, columns.copy()
     if 0 < columns.sum() < _MOST_HEADERS and samples.any():
         known = table.column_names(np.flatnonzero(samples)[:2000])
-        if _in_families(known).mean() > 0.5:
-            alike[columns] = _resemble(
+        if in_families(known).mean() > 0.5:
+            alike[columns] = resemble(
                 table.column_names(np.flatnonzero(columns)), known, strictly=True
             )
     return alike
 
 
-def _keep_one(selection: Selection, columns: np.ndarray, quantities: list[Quantity]) -> None:
-    chosen = [quantity for quantity in quantities if not quantity.is_quality] or quantities
-    if len(chosen) > 1:
-        flags = [f"--samples {shlex.quote(pattern_for(one, quantities))}" for one in quantities]
-        choices = "".join(
-            f"\n  {flag:<{max(map(len, flags))}}  # {count(len(one.headers), 'column')}, such as "
-            f"{quote(next(iter(one.headers.values())))}"
-            for flag, one in zip(flags, quantities, strict=True)
-        )
-        raise ValueError(
-            f"{selection.table.name} has {len(quantities)} quantities for each sample. Choose one:"
-            f"{choices}\nIf all of these columns are samples, add --samples '.*'."
-        )
-    for other in quantities:
-        if other is not chosen[0]:
-            why = f"of another quantity, {quote(other.label)} (--samples chooses)"
-            selection.drop_columns(np.array(list(other.headers)), why)
-    rest = np.setdiff1d(columns, list(chosen[0].headers))
-    selection.drop_columns(rest, "of annotation (--include keeps one)")
-
-
-def _drop_odd_ones(selection: Selection, doubtful: np.ndarray, are_alike: AreAlike) -> None:
-    """Take out columns that are named unlike the rest, where the rest leave no doubt."""
-    columns = np.flatnonzero(selection.columns)
+def _drop_odd_ones(selection: Selection, has_x: np.ndarray, values: Values) -> None:
+    """Take out columns that are unlike the rest, where the rest leave no doubt."""
+    columns = np.flatnonzero(selection.columns & ~selection.included)
     headers = selection.table.column_names(columns)
-    regular = _in_families(headers)
-    odd, why = doubtful[columns] & ~regular, "named unlike the samples (--include keeps one)"
-    is_quantity = np.array([QUANTITY.search(header) is not None for header in headers], bool)
-    if 2 * is_quantity.sum() < len(columns):
-        selection.drop_columns(columns[odd & is_quantity], "of annotation (--include keeps one)")
-        odd &= ~is_quantity
-    if regular.sum() < 3:
+    regular = in_families(headers)
+    odd = ~regular & ~resemble(headers, headers[regular], strictly=False)
+    if not 0 < odd.sum() <= _MOST_ODD:
         return
-    odd[odd] = ~_resemble(headers[odd], headers[regular], strictly=False)
-    odd[odd] = [not names.is_like(header, _LANDMARK) for header in headers[odd]]
-    if not odd.any() or odd.sum() > 10 * _SAMPLED_COLUMNS:
+    has_families = regular.sum() > 2 or 2 * regular.sum() >= len(columns)
+    samples = columns[regular].tolist() if has_families else values.largest_group(columns.tolist())
+    if len(samples) < 2 or not (has_families or 2 * len(samples) > len(columns)):
         return
-    samples = columns[regular].tolist()
-    alike = np.array([are_alike(column, samples, 4) for column in columns[odd]])
-    # A few names among many numbered ones are annotation. Many could be stages or tissues.
-    share = regular.sum() / (regular.sum() + alike.sum())
-    among = (columns[odd] > samples[0]) & (columns[odd] < samples[-1])
-    is_plain = (share >= 0.75 or (share > 0.5 and len(samples) > 5)) and (among & alike).sum() < 2
-    selection.drop_columns(columns[odd][~alike | is_plain], why)
-    if not is_plain and alike.any() and selection.options.x_order:
+    columns, headers = columns[odd], headers[odd]
+
+    def are_alike(factor: float) -> np.ndarray:
+        return np.array([values.are_alike(j, samples, factor) for j in columns])
+
+    unrelated = values.are_unrelated(columns.tolist(), samples)
+    is_near = are_alike(4)
+    alike = is_near & ~unrelated
+    texts_before = np.cumsum(selection.text_columns())
+    is_apart = texts_before[columns] < texts_before[samples[0]]
+    is_apart |= texts_before[columns] > texts_before[samples[-1]]
+    describes = np.array([bool(DESCRIPTION.search(names.words(h))) for h in headers])
+    # Samples can be called 'start' and 'end', but then they are not unlike all the others.
+    are_few = has_families or 4 * describes.sum() < len(odd)
+    is_annotation = describes & (are_few | ~alike | is_apart | (selection.words[columns] > 0))
+    is_annotation |= is_apart & (~alike | (has_families and len(samples) > alike.sum()))
+    is_annotation &= ~(alike & (has_x[columns] | matches(names.as_texts(headers), r"\d")))
+    selection.drop_columns(columns[is_annotation], ANNOTATION)
+
+    is_landmark = (is_near | ~unrelated) & [names.is_like(h, _LANDMARK) for h in headers]
+    left = ~is_annotation & ~has_x[columns] & ~is_landmark
+    if has_families and len(samples) > 2:
+        # A few names among many numbered ones are annotation. Many could be stages or tissues.
+        share = len(samples) / (len(samples) + (left & alike).sum())
+        among = left & alike & (columns > samples[0]) & (columns < samples[-1])
+        if (share >= 0.75 or (share > 0.5 and len(samples) > 5)) and among.sum() < 2:
+            selection.drop_columns(columns[left], "named unlike the samples (--include keeps one)")
+            return
+    unlike = left & (unrelated | ~are_alike(30))
+    unlike &= has_families or selection.rows.sum() >= _FEWEST_ROWS
+    selection.drop_columns(columns[unlike], "unlike the samples (--include keeps one)")
+    if (doubtful := left & ~unlike & (has_families | ~alike)).any() and selection.options.x_order:
         selection.notes.append(
-            f"Taken as samples, though named unlike the rest: {listing(headers[odd][alike])}. "
-            "--exclude leaves them out."
+            f"Taken as samples, though unlike the rest: {listing(headers[doubtful])}. --exclude "
+            "leaves them out."
         )
-
-
-def _in_families(headers: np.ndarray) -> np.ndarray:
-    """Which headers are another's but for their numbers, and a letter for the replicate."""
-    shapes = [re.sub(r"(?<=[\d_. -])[a-z]$", "", names.shape(header)) for header in headers]
-    tally = Counter(shapes)
-    return np.array([tally[shape] > 1 for shape in shapes], bool)
-
-
-def _resemble(headers: np.ndarray, samples: np.ndarray, strictly: bool) -> np.ndarray:
-    """Which are built like a sample's name: `30min` like `1h`, or `S3_redo` like `S1`."""
-
-    def outline(header: str) -> str:
-        return re.sub(r"[^\W\d_]+", "a", names.shape(header))
-
-    def start(header: str) -> str:
-        found = re.match(r"\D*\d|.{4}", names.shape(header))
-        return found[0] if found else header
-
-    outlines = {outline(sample) for sample in samples} - {"a", "a a", "a_a", "a.a"}
-    starts = set() if strictly else {start(sample) for sample in samples}
-    return np.array([outline(h) in outlines or start(h) in starts for h in headers], bool)
-
-
-def _comparer(selection: Selection) -> AreAlike:
-    """Tells whether a column's numbers are of the size and kind of some of the others'."""
-    table, rows = selection.table, np.flatnonzero(selection.rows)
-    rows = rows[:: 1 + len(rows) // _SAMPLED_ROWS]
-
-    @cache
-    def describe(column: int) -> tuple[float, bool] | None:
-        values = np.abs(table.numbers[rows, column])
-        values = values[(values > 0) & np.isfinite(values)]
-        return (np.median(values), (values % 1 == 0).all()) if len(values) > 2 else None
-
-    def are_alike(column: int, others: list[int], factor: float) -> bool:
-        if 4 * selection.words[column] > selection.numbers[column]:
-            return False
-        known = list(filter(None, map(describe, others[:: 1 + len(others) // _SAMPLED_COLUMNS])))
-        if (own := describe(column)) is None or not known:
-            return True
-        return any(
-            own[1] == whole and 1 / factor <= own[0] / size <= factor for size, whole in known
-        )
-
-    return are_alike

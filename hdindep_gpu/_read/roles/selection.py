@@ -1,6 +1,7 @@
 """Which rows and columns of a table hold data, and why the others do not."""
 
 from collections import Counter
+from itertools import takewhile
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Selection:
         self.rows = np.ones(table.height, bool)
         self.columns = np.ones(table.width, bool)
         self.notes: list[str] = []
+        self._skipped: dict[str, tuple[int, np.ndarray]] = {}  # by reason: its note and columns
         self.is_number = table.numbers == table.numbers
         self.numbers = np.add.reduce(self.is_number.view(np.uint8), axis=0, dtype=np.uint32)
         self.words = np.bincount(table.words[1], minlength=table.width)
@@ -101,8 +103,11 @@ class Selection:
         columns = np.unique(columns[self.columns[columns]])
         self.columns[columns] = False
         if why is not None and len(columns):
+            slot, earlier = self._skipped.get(why, (len(self.notes), columns))
+            self._skipped[why] = slot, (columns := np.union1d(earlier, columns))
             labels = listing(self.table.column_names(columns))
-            self.notes.append(f"Skipped {count(len(columns), 'column')} {why}: {labels}.")
+            note = f"Skipped {count(len(columns), 'column')} {why}: {labels}."
+            self.notes[slot : slot + 1] = [note]
 
     def drop_excluded(self) -> None:
         """Take out the columns, or else the rows, that --exclude names."""
@@ -153,6 +158,13 @@ class Selection:
             suspects = suspects[suspects == top]
         if numeric.any():
             self.drop_rows(suspects, "of text")
+
+    def drop_group_rows(self) -> None:
+        """Take out the rows at the top that number the samples' groups."""
+        top = np.flatnonzero(self.rows & ~self.included_rows)[:_SAMPLED]
+        named = (names.is_like(label, names.GROUP) for label in self.table.texts(top, self.first))
+        n_rows = sum(takewhile(bool, named))
+        self.drop_rows(top[:n_rows], "of sample annotation (--include keeps one)")
 
     def drop_index_name(self) -> None:
         """Take out the row that pandas puts under a header of several levels, to name the ids."""
