@@ -75,7 +75,15 @@ def noting_warnings() -> Iterator[list[str]]:
 
 
 def deliver(summary: RunSummary, args: argparse.Namespace, warned: Sequence[str]) -> None:
-    """Files come first, so that a closed pipe does not lose them."""
+    """Files come first, so that a closed pipe does not lose them, nor a full disk the summary."""
+    try:
+        _write_files(summary, args, warned)
+    finally:
+        command = command_for(summary.result, args)
+        print(summary.as_json(warned, command) if args.json else summary.in_words())
+
+
+def _write_files(summary: RunSummary, args: argparse.Namespace, warned: Sequence[str]) -> None:
     if args.output:
         from .._write.table import write_table
 
@@ -85,8 +93,6 @@ def deliver(summary: RunSummary, args: argparse.Namespace, warned: Sequence[str]
         from .report import deliver_report
 
         deliver_report(summary, args, warned)
-    command = command_for(summary.result, args)
-    print(summary.as_json(warned, command) if args.json else summary.in_words())
 
 
 def _path(text: str) -> Path:

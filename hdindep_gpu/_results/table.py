@@ -40,10 +40,10 @@ def result_columns(
         "rejected": result.rejected,
         "step": result.step,
     }
-    if result.look is not None:
-        arrays["look"] = result.look
     if fdr is not None:
         arrays["qvalue"] = result.qvalues(fdr)
+    if result.look is not None:
+        arrays["look"] = result.look
     columns = {name: to_host(values)[order] for name, values in arrays.items()}
     if profiles is not None:
         row = np.full(result.p, -1)

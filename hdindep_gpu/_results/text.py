@@ -1,5 +1,6 @@
 """A result in plain words."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
@@ -124,10 +125,13 @@ def findings_by_look(result: StepdownResult) -> dict[int, int]:
 
 
 def looks(result: StepdownResult) -> list[str]:
-    found = [f"{look_name(look)}: {n:,}" for look, n in findings_by_look(result).items()]
+    found = Counter[str]()
+    for look, n in findings_by_look(result).items():
+        found[{0: "xi", 1: "a trend"}.get(look, "a curve")] += n
     if not found or compares_groups(result):
         return []
-    return [f"Findings by look (a higher curve is a finer shape): {'; '.join(found)}."]
+    shares = [f"{n:,} by {kind}" for kind, n in found.items()]
+    return [f"Findings by look: {_joined(shares, 'and')}."]
 
 
 def readable_columns(

@@ -158,8 +158,8 @@ def _legend(report: Report) -> str:
         )
     if report.listed is not None:
         said.append(
-            "Its fitted curve is highest at the peak and lowest at the trough, and explains that "
-            "share of its variance. A trend is a rank correlation with X."
+            "A variable's fitted curve is highest at its peak and lowest at its trough, and "
+            "explains that share of its variance. Its trend is a rank correlation with X."
         )
     return " ".join(said)
 
@@ -183,8 +183,11 @@ def _table(report: Report, n_rows: int) -> str:
         marked = f' class="{" ".join(one for one, holds in classes.items() if holds)}"'
         head.append(_each("th", [_HEADINGS.get(name, name)], f' scope="col"{marked}'))
         body.append([_each("td", [cell], marked) for cell in cells])
-    head.append('<th scope="col">Found</th>')
-    body.append([f"<td>yes, step {step}</td>" if step else "<td>no</td>" for step in steps])
+    # Beside its reason, where a wide table cannot push it out of sight.
+    place = list(columns).index("pvalue_adjusted") + 1
+    head.insert(place, '<th scope="col" class="verdict">Found</th>')
+    verdicts = (f"step {step}" if step else "no" for step in steps)
+    body.insert(place, [_each("td", [verdict], ' class="verdict"') for verdict in verdicts])
     rows = (
         ('<tr class="found">' if step else "<tr>") + "".join(cells) + "</tr>\n"
         for step, *cells in zip(steps, *body, strict=True)
@@ -228,6 +231,11 @@ def _heat_map(report: Report) -> str:
     rows = rows[rows % profiles._thinning == 0]
     if rows.size < 2:
         return ""
+    heading, scope = "<h2>Where the findings peak</h2>\n", ""
+    if len(profiles) < found:
+        scope = f" These are the strongest {len(profiles):,} of the {found:,} findings."
+    if profiles._levels.size == 2:  # a map of two columns would say no more than this
+        return heading + _each("p", [_higher_in(profiles, found, report.x_label) + scope])
     draw = partial(
         draw_heat_map,
         profiles=profiles,
@@ -236,11 +244,17 @@ def _heat_map(report: Report) -> str:
         spell=str,
         annotations=report.result.annotations,
     )
-    caption = _CAPTIONS["heat map"]
-    if len(profiles) < found:
-        caption += f" These are the strongest {len(profiles):,} of the {found:,} findings."
-    figure = _figure(draw, (12, heat_map_inches(rows.size)[1]), caption, "wide")
-    return f"<h2>Where the findings peak</h2>\n{figure}"
+    inches = 12, heat_map_inches(rows.size)[1]
+    return heading + _figure(draw, inches, _CAPTIONS["heat map"] + scope, "wide")
+
+
+def _higher_in(profiles: Profiles, found: int, x_label: str) -> str:
+    first, second = (np.count_nonzero(profiles._peaks[:found] == place) for place in (0, 1))
+    one, other = text.cells("peak", profiles._levels)
+    return (
+        f"Higher where {x_label} is {one}: {count(first, 'finding')}. "
+        f"Higher where it is {other}: {second:,}."
+    )
 
 
 def _figure(

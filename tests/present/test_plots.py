@@ -153,6 +153,15 @@ def test_values_that_have_no_place_on_an_axis():
     assert ax.get_title("left").endswith("1 not shown")
 
 
+def test_points_that_would_hide_each_other_become_discs():
+    status, genotype = np.repeat([[1, 1, 2, 2], [0, 1, 0, 2]], [60, 20, 10, 10], axis=1)
+    ax = drawn(hd.stepdown(status, genotype, method="holm", rng=0), "strongest")
+    (discs,) = ax.collections
+    assert discs.get_offsets().tolist() == [[0, 0], [0, 1], [1, 0], [1, 2]]
+    assert_allclose(discs.get_sizes() / discs.get_sizes().sum() * 2, [0.75, 0.25, 0.5, 0.5])
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["1", "2"]
+
+
 def test_thinned_observations_are_announced():
     x = np.arange(5000)
     assert "1,667 of 5,000" in drawn(hd.stepdown(x, x, method="holm"), "strongest").get_xlabel()
@@ -321,8 +330,7 @@ def test_the_heat_map_is_ordered_by_peak(waves, monkeypatch):
     heights = figure.axes[0].images[0].get_array()
     assert len(heights) == 300
     by_hour = heights[:, :: heights.shape[1] // N]
-    inside = slice(1, -2)  # an end may be higher by less than its error
-    assert_array_equal(by_hour[:, inside].argmax(axis=1) + 1, np.sort(every.peak))
+    assert_array_equal(by_hour.argmax(axis=1), np.sort(every.peak))
     assert figure.axes[0].get_xlabel() == "hour"
 
     monkeypatch.setattr("hdindep_gpu._profiles._MOST_DRAWN_VALUES", 2 * N * 100)

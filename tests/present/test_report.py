@@ -127,6 +127,16 @@ def test_adaptive_with_annotations_and_the_heat_map(hdindep):
     assert "6 found" in drawn["Manhattan plot"]
 
 
+def test_two_groups_say_which_is_higher(hdindep):
+    arm = np.arange(40) % 2
+    y = np.random.default_rng(0).normal(size=(40, 4)) + np.outer(arm, [5, 5, -5, 0])
+    table = pd.DataFrame(y).add_prefix("g").assign(arm=np.where(arm, "treated", "<control>"))
+    table.to_csv("data.csv", index=False)
+    hdindep("run", "data.csv", "--x", "arm", "--method", "adaptive", "--report", "r.html")
+    said = "Higher where arm is <control>: 1 finding. Higher where it is treated: 2."
+    assert said in Page().all("p")
+
+
 def test_an_x_with_no_curve_still_gets_a_report(hdindep):
     pd.DataFrame({"stage": list("abcdefghijkl"), "y": range(12)}).to_csv("data.csv", index=False)
     command = ("run", "data.csv", "--x", "stage", "--method", "holm")

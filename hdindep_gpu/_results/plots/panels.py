@@ -134,6 +134,8 @@ def _draw_outcomes(
 def _draw_thresholds(ax: Axes, heights: np.ndarray, spell: Callable[[float], str]) -> None:
     first, *later = heights
     ax.axhline(first, color=THRESHOLD, ls="--", lw=1.2, label=f"step 1: {spell(first)}")
+    if not later or spell(later[-1]) == spell(first):
+        return
     for step, height in enumerate(later, 2):
         label = f"step {step}: {spell(height)}" if step == heights.size else None
         ax.axhline(height, color=THRESHOLD, lw=0.9 if label else 0.4, label=label)

@@ -108,9 +108,8 @@ class Curves:
         profiles = self._profiles
         kept, x = row // profiles._thinning, self._scatter.axis.places[profiles._grid]
         self._scatter.draw(ax, profiles._y[kept], colour, name, remarks)
-        ax.lines[-1].set_alpha(0.55)
         curve = np.where(np.abs(profiles._curves[kept]) <= LARGEST, profiles._curves[kept], np.nan)
-        if profiles._design["x_unordered"]:
+        if profiles._design["x_unordered"] or x.size == 2:
             reach = 0.35 * np.nanmin(np.diff(x))
             ax.hlines(curve, x - reach, x + reach, color=_CURVE, lw=1.6, zorder=3)
         else:
@@ -118,7 +117,7 @@ class Curves:
 
 
 def heat_map_inches(n_rows: int) -> tuple[float, float]:
-    return 8, 1.6 + 0.17 * n_rows if n_rows <= _MOST_NAMED_ROWS else 5.5
+    return 8, 2 + 0.16 * n_rows if n_rows <= _MOST_NAMED_ROWS else 5.5
 
 
 def draw_heat_map(
@@ -161,7 +160,7 @@ def draw_heat_map(
         ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
         ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     bar = ax.figure.colorbar(image, ax=ax, aspect=30, pad=0.02, ticks=MaxNLocator(5))
-    bar.set_label("curve, in standard deviations", fontsize="small")
+    bar.set_label("standard deviations", fontsize="small")
     bar.ax.tick_params(labelsize="small")
 
 

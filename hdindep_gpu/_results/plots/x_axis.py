@@ -26,6 +26,7 @@ class XAxis:
         typed = _typed(levels) if levels.dtype.kind == "O" else levels
         self._categories: list[str] = []
         self._dates, unit = typed.dtype.kind == "M", ""
+        evenly |= levels.size == 2  # two values have no scale
         # Declared categories may be numbers or dates that are out of their natural order.
         if evenly or typed.dtype.kind not in "iufmM" or np.any(typed[1:] < typed[:-1]):
             self._categories = [spell(one) for one in shortened(cells("peak", levels), 18)]
