@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from .._read import Dataset, read
-from .._read.options import DATE_ORDERS, DECIMAL_MARKS, DIRECTIONS, X_TYPES, ReadOptions
+from .._read.options import DECIMAL_MARKS, DIRECTIONS, X_TYPES, ReadOptions
+from .._sources.dates import DATE_ORDERS
 
 _NAMES: dict[str, Any] = {"metavar": "NAMES", "action": "append", "default": []}
 
@@ -58,7 +59,7 @@ def _add_x_arguments(parser: argparse.ArgumentParser) -> None:
         "--x-file",
         action=_Once,
         metavar="SHEET",
-        help="X is column --x of this sample sheet, which is joined to FILE by sample id",
+        help="a sample sheet with the column --x, or with the design; joined to FILE by sample id",
     )
     add("--x-id", metavar="NAME", help="the sample sheet's id column (default: the best match)")
     add("--x-sheet", metavar="NAME", help="like --sheet, for a sample sheet in a workbook")
@@ -106,7 +107,7 @@ def _add_selection_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="REGEX",
         help="only the columns (or rows) whose names match are samples: '^LFQ intensity'",
     )
-    add("--id", metavar="NAME", help="the column that names the rows (default: the first of ids)")
+    add("--id", metavar="NAME", help="the column that names the rows (default: the best ids)")
     add("--keep", **_NAMES, help="carry this annotation, such as a gene symbol, into the results")
     add("--exclude", **_NAMES, help="leave out these columns or rows")
     add("--include", **_NAMES, help="these are data, though they look like ids or annotation")

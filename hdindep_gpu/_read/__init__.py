@@ -73,7 +73,7 @@ def read(
     x_order : bool, default False
         The variables are in rows, and X is the order of the columns.
     x_file : str or path-like, optional
-        A sample sheet that holds X. It is joined to the data by sample id.
+        A sample sheet that holds X or the design. It is joined to the data by sample id.
     x_id : str, optional
         The sample sheet's column of ids. By default, the one that matches best.
     x_sheet, x_header_line, x_delimiter : optional

@@ -5,8 +5,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from .._sources.dates import DATE_ORDERS
+
 X_TYPES = ("number", "category")
-DATE_ORDERS = ("dmy", "mdy", "ymd")
 DIRECTIONS = ("rows", "columns")
 DECIMAL_MARKS = (".", ",")
 DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|"}
@@ -70,7 +71,12 @@ class ReadOptions:
     @property
     def names_x(self) -> bool:
         """Whether anything says where X is."""
-        return self.x is not None or self.x_header or self.x_order or self.x_file is not None
+        return self.x is not None or self.x_is_unnamed or self.x_file is not None
+
+    @property
+    def x_is_unnamed(self) -> bool:
+        """Whether X comes from the samples' names or their order."""
+        return self.x_header or self.x_order
 
     @property
     def field_names(self) -> list[str]:
@@ -84,7 +90,9 @@ class ReadOptions:
             raise TypeError(
                 f"x is the name of a column, row or field, not {type(self.x).__name__}."
             )
-        if self.x_header + self.x_order + (self.x is not None or self.x_file is not None) > 1:
+        has_design = self.covariates or self.strata or self.average_by  # which a sheet may be for
+        is_named = self.x is not None or (self.x_file is not None and not has_design)
+        if self.x_header + self.x_order + is_named > 1:
             raise ValueError(
                 "X has one source. Give --x-header, or --x-order, or --x (with or without "
                 "--x-file)."

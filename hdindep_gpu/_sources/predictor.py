@@ -13,6 +13,7 @@ from .._util.arrays import is_sparse
 from .._util.warn import warn
 from .arrays import as_numpy
 from .base import Source, is_instance
+from .dates import looks_like_time, parse_times
 from .foreign import on_host
 from .label_numbers import shared_form, without_replicate
 from .values import Categories, complex_error, missing_objects
@@ -179,6 +180,9 @@ def _warn_of_numbers_as_text(labels: np.ndarray) -> None:
     texts = [t.decode(errors="replace") if isinstance(t, bytes) else str(t) for t in labels]
     if texts != sorted(texts):  # an order that someone chose
         return
+    if all(map(looks_like_time, texts)):
+        _warn_of_dates_as_text(texts)
+        return
     found = shared_form([without_replicate(text) for text in texts], [1] * len(texts))
     try:
         numbers = np.array([(n or "").replace("−", "-").replace(",", ".") for n in found], float)
@@ -191,3 +195,14 @@ def _warn_of_numbers_as_text(labels: np.ndarray) -> None:
             f"({first!r} before {second!r}). To use the numbers, pass them as x "
             f"({found[falls[0]]} for {first!r}); hd.read does so for a file."
         )
+
+
+def _warn_of_dates_as_text(texts: list[str]) -> None:
+    with suppress(ValueError):  # the day or the month could be first
+        times = parse_times(texts, None, str)
+        if (times[1:] >= times[:-1]).all():
+            return
+    warn(
+        f"x holds dates or times written as text, such as {texts[0]!r}, which are taken as labels, "
+        "in sorted order. Convert them, as with pandas.to_datetime; hd.read does so for a file."
+    )

@@ -35,6 +35,14 @@ def test_the_design_is_read_and_not_tested(read, write, contents, in_rows, in_sh
     for labels in (data.strata, data.average_by):
         assert labels["subject"].tolist() == ["007", "7", "007"]
     assert data.samples.tolist() == ["s1", "s2", "s3"]
+    assert "'age' is missing for 1 sample: 's2'." in data.notes
+
+
+@pytest.mark.parametrize(("flag", "x"), [("x_header", [0, 4, 8]), ("x_order", [1, 2, 3])])
+def test_a_sheet_may_hold_only_the_design(read, write, flag, x):
+    sheet = write("id,batch\nZT8,b\nZT0,a\nZT4,c\n", "sheet.csv")
+    data = read("gene,ZT0,ZT4,ZT8\na,1,2,3\n", x_file=sheet, strata="batch", **{flag: True})
+    assert (data.x.tolist(), data.strata["batch"].tolist()) == (x, ["a", "c", "b"])
 
 
 @pytest.mark.parametrize(

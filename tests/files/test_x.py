@@ -1,6 +1,7 @@
 """From headers and cells to the values of X."""
 
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -208,3 +209,12 @@ def test_stepdown_warns_of_labels_that_a_file_would_read_as_numbers(form, contai
 def test_declared_codes_are_missing_in_x(from_cells):
     x = from_cells(["1", "Inf", "-inf", "-99.0", "2"], missing=["inf", "-99"]).x
     np.testing.assert_array_equal(x, [1, np.nan, np.nan, np.nan, 2])
+
+
+def test_dates_as_text_are_warned_of_unless_they_sort_in_order():
+    y = np.random.default_rng(0).random((12, 3))
+    with pytest.warns(UserWarning, match="dates or times written as text"):
+        hd.stepdown([f"{25 - k}/{k + 1:02}/2024" for k in range(12)], y, rng=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        hd.stepdown([f"2024-{k + 1:02}-{25 - k}" for k in range(12)], y, rng=0)

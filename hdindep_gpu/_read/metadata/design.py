@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..._sources.dates import looks_like_time, parse_times
 from ..._sources.label_numbers import shared_form, without_replicate
 from ..._util.wording import count, listing, quote, suggestion
 from ..grid import names
 from ..grid.numbers import ABSENT, MISSING, looks_numeric
 from ..grid.table import spell
 from ..options import AS_CATEGORY, ReadOptions, flag_of
-from .dates import looks_like_time, parse_times
-from .values import Field, as_text, parse_numbers, without_codes
+from .values import Field, as_text, is_missing, parse_numbers, without_codes
 
 _ARGUMENTS = ("covariates", "strata", "average_by")
 _MANY_SUBJECTS = 20  # a column with more labels than this does not hold treatment groups
@@ -57,6 +57,16 @@ def read_design(
             columns[raw.name] = (_labels if as_labels else _covariate)(raw, options)
         design[argument] = columns or None
     return design
+
+
+def missing_notes(design: dict[str, Any], samples: np.ndarray | None) -> list[str]:
+    """Which samples lack a part of the design that `read_design` gave."""
+    columns = {name: one for part in design.values() for name, one in (part or {}).items()}
+    return [
+        f"{quote(name)} is missing for {count(absent.sum(), 'sample')}: {listing(samples[absent])}."
+        for name, values in columns.items()
+        if samples is not None and (absent := is_missing(values)).any()
+    ]
 
 
 def _parse_names(given: Sequence[str], exists: Callable[[str], object]) -> list[tuple[str, bool]]:
@@ -126,7 +136,7 @@ def repeated_measures_note(
     x_codes = np.unique(x.astype(str), return_inverse=True)[1]
     for raw in fields:
         labels = _labels(raw, options)
-        present = np.flatnonzero(np.not_equal(labels, np.array(None)))
+        present = np.flatnonzero(~is_missing(labels))
         subjects, codes = np.unique(labels[present].astype(str), return_inverse=True)
         is_named = names.is_like(raw.name, names.SUBJECT)
         if not 2 < len(subjects) < len(present) or not (is_named or _could_be_ids(subjects, x)):

@@ -59,6 +59,8 @@ class Join:
     def x_column(self, options: ReadOptions) -> int | None:
         """The column --x, or else the only one beside the ids."""
         sheet = self.sheet
+        if options.x_is_unnamed:
+            return None
         if options.x is not None:
             return sheet.column(options.x, "--x") if len(sheet.find(options.x)) else None
         parts = [name for producer in sheet.producers for name in producer.id_parts]

@@ -89,8 +89,9 @@ def read_sheet(options: ReadOptions, data_is_plink: bool, data_has_x: bool) -> l
     Where the data has X, the sheet need only have the design.
     """
     readings = _readings(_load(options, data_is_plink), options, data_is_plink)
-    for wanted in options.field_names if data_has_x else options.field_names[:1]:
-        if options.x is not None and (found := [s for s in readings if len(s.find(wanted))]):
+    asked = options.field_names if data_has_x or options.x_is_unnamed else [options.x]
+    for wanted in filter(None, asked):
+        if found := [sheet for sheet in readings if len(sheet.find(wanted))]:
             return found
     if options.x is not None:
         readings[0].column(options.x, "--x")

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._sources.dates import looks_like_time, parse_times
 from ..._sources.label_numbers import shared_form
 from ..._util.wording import count, listing, quote
 from ..grid import names
@@ -23,7 +24,6 @@ from ..grid.numbers import (
     parse,
 )
 from ..options import ReadOptions
-from .dates import looks_like_time, parse_times
 from .headers import header_numbers
 
 
@@ -76,6 +76,11 @@ def without_codes(values: np.ndarray, missing: Sequence[str]) -> np.ndarray:
     codes = parse(Cells.of(list(missing)), NumberStyle())[0] if missing else np.empty(0)
     is_code = np.isin(values, codes) | (np.isinf(values) & (np.inf in codes))
     return np.where(is_code, np.nan, values) if is_code.any() else values
+
+
+def is_missing(values: np.ndarray) -> np.ndarray:
+    """Where labels are None, numbers NaN or dates NaT."""
+    return np.equal(values, np.array(None)) if values.dtype == object else np.isnan(values)
 
 
 def as_text(value: Any) -> str:
@@ -176,7 +181,7 @@ def parse_numbers(texts: list[str], raw: Field, options: ReadOptions) -> np.ndar
 
 
 def _describe(x: np.ndarray, source: str) -> str:
-    absent = np.equal(x, np.array(None)) if x.dtype == object else np.isnan(x)
+    absent = is_missing(x)
     distinct = np.unique(x[~absent])
     if not len(distinct):
         raise ValueError(f"X is {source}, which has no values.")

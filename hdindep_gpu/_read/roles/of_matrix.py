@@ -9,7 +9,7 @@ import numpy as np
 from ..._util.wording import count, listing, quote, suggestion
 from ..dataset import Dataset, Matrix
 from ..grid import names
-from ..metadata.design import read_design, repeated_measures_note
+from ..metadata.design import missing_notes, read_design, repeated_measures_note
 from ..metadata.join import Join, find_join, joined
 from ..metadata.sample_sheet import read_sheet
 from ..metadata.values import Field, interpret, order_as_x
@@ -68,13 +68,14 @@ def to_dataset(matrix: Matrix, options: ReadOptions, name: str) -> Dataset:
         options, x, samples, join.fields() if join else map(field, named)
     )
     known = [*filter(None, join.sheet.header if join else []), *keys]
+    design = read_design(options, find, known, Field(x, raw.name, raw.source, place), samples)
     return Dataset(
         x,
         _observations(matrix, axis, None if len(kept) == len(keep) else kept),
         _labels(matrix, 1 - axis, None),
         raw.name,
-        (*matrix.notes, axes, about_x, *notes, *doubts),
-        **read_design(options, find, known, Field(x, raw.name, raw.source, place), samples),
+        (*matrix.notes, axes, about_x, *notes, *missing_notes(design, samples), *doubts),
+        **design,
         samples=samples,
         annotations=matrix.annotations | _annotations(matrix, 1 - axis, options, name),
         _image=matrix.image,

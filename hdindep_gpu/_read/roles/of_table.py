@@ -11,7 +11,7 @@ from ..dataset import Dataset
 from ..grid import names
 from ..grid.numbers import EXACT_INTEGERS, MISSING, exact_ranks, matches
 from ..grid.table import Table
-from ..metadata.design import design_names, read_design, repeated_measures_note
+from ..metadata.design import design_names, missing_notes, read_design, repeated_measures_note
 from ..metadata.headers import UnclearNumberError
 from ..metadata.join import Join
 from ..metadata.values import Field, interpret, order_as_x
@@ -69,6 +69,7 @@ def to_dataset(table: Table, options: ReadOptions, path: str) -> Dataset:
     if "title" in table.fields:
         titles = fields.characteristic_field(selection, "title").values
     subjects = join.fields() if join else fields.subject_fields(selection, way.in_rows)
+    design = _design(selection, way.in_rows, join, Field(x, raw.name, raw.source, str), titles)
     doubts = repeated_measures_note(options, x, titles, subjects)
     notes = (
         *table.notes,
@@ -79,6 +80,7 @@ def to_dataset(table: Table, options: ReadOptions, path: str) -> Dataset:
         *selection.notes,
         *_keep_huge_integers_apart(selection, y, way.in_rows),
         *_describe_data(selection, labels),
+        *missing_notes(design, samples),
         *doubts,
     )
     return Dataset(
@@ -87,7 +89,7 @@ def to_dataset(table: Table, options: ReadOptions, path: str) -> Dataset:
         labels,
         raw.name,
         notes,
-        **_design(selection, way.in_rows, join, Field(x, raw.name, raw.source, str), titles),
+        **design,
         samples=samples,
         annotations=_annotations(selection, way.in_rows),
         _doubts=tuple(doubts),

@@ -51,6 +51,11 @@ def orient(selection: Selection) -> Orientation:
         return _by_sheet(selection, direction)
     if options.x is not None:
         return _by_name(selection, options.x, direction)
+    return _by_headers(selection, direction)
+
+
+def _by_headers(selection: Selection, direction: str | None) -> Orientation:
+    table, options = selection.table, selection.options
     if options.x_header and "title" in table.fields:  # the headers are accession numbers
         return Orientation(True, x_field="title")
     return Orientation(direction != "columns", x_in_labels=options.x_header)
@@ -85,8 +90,9 @@ def _by_sheet(selection: Selection, direction: str | None) -> Orientation:
     has_x = bool(x) and (table.has_label(x) or find_characteristic(table, x) is not None)
     join = find_join(read_sheet(options, is_plink, has_x), candidates, " and ".join(shown), options)
     way = offers[join.candidate][1]
-    if x and not len(join.sheet.find(x)):  # the sheet has only the design
-        named = _by_name(selection, x, "rows" if way.in_rows else "columns")
+    if join.x_column(options) is None:  # the sheet has only the design
+        direction = "rows" if way.in_rows else "columns"
+        named = _by_name(selection, x, direction) if x else _by_headers(selection, direction)
         way = replace(named, label_column=named.label_column if way.in_rows else way.label_column)
     return replace(way, join=join)
 

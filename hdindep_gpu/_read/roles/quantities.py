@@ -125,7 +125,7 @@ def _parallel_blocks(selection: Selection, headers: Columns, values: Values) -> 
                 "as samples. If they are different quantities, choose one with --samples."
             ]
     options = selection.options
-    if (options.x_order or options.x_header) and not (options.samples or options.x_type):
+    if options.x_is_unnamed and not (options.samples or options.x_type):
         selection.notes += doubt
     return []
 

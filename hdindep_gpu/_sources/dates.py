@@ -11,9 +11,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._util.wording import quote
-from ..options import DATE_ORDERS
+from .._util.wording import quote
 
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
 _DATE = (
