@@ -77,7 +77,7 @@ class Smoother:
 
     def _describe(self, projected: Projected, rows: np.ndarray, k: np.ndarray) -> tuple[Array, ...]:
         scores = projected.scores_of(rows)
-        z = array_namespace(scores).take(projected.projections, to_device_of(scores, rows), axis=0)
+        z = _take_rows(projected.projections, rows)
         looks = to_device_of(scores, k.astype(np.int64))
         rho, e, c = correction.describe(scores, z, looks, self.basis, self.columns(scores))
         return rho, *self.histogram(e, SCORE_NODES), *self.histogram(c, DIRECTION_NODES)
@@ -108,6 +108,12 @@ class Smoother:
                 for column, values in zip(evidence, imputed, strict=True):
                     column[rows] = values
         return evidence
+
+
+def _take_rows(matrix: Array, rows: np.ndarray) -> Array:
+    if isinstance(matrix, np.ndarray):  # its `take` would first copy all of a transposed one
+        return matrix[rows]
+    return array_namespace(matrix).take(matrix, to_device_of(matrix, rows), axis=0)
 
 
 def _slices(count: int, most: int) -> list[slice]:

@@ -21,14 +21,15 @@ def priority(label: uint32, rounds: Rounds, bits: int) -> uint32:
 
 @compiled
 def rounds_of(key: int, position: int) -> Rounds:
+    """Each round's factor and offset. Lanes of positions give lanes of them."""
     state = _mix(_mix((position & WORD) ^ key) ^ (position >> 32))
-    return _round(state, 0), _round(state, 1), _round(state, 2), _round(state, 3)
+    step = 2 * STRIDE
+    return _round(state), _round(state + step), _round(state + 2 * step), _round(state + 3 * step)
 
 
 @compiled
-def _round(state: int, round_: int) -> tuple[int, int]:
-    factor = _mix((state + 2 * round_ * STRIDE) & WORD) | 1
-    return factor, _mix((state + (2 * round_ + 1) * STRIDE) & WORD)
+def _round(state: int) -> tuple[int, int]:
+    return _mix(state & WORD) | 1, _mix((state + STRIDE) & WORD)
 
 
 @compiled

@@ -8,13 +8,14 @@ from ..._math.plan import Plan
 from ..._util.arrays import dense
 from .groups.ranks import GroupRanker
 from .lanes.ranks import LaneRanker
-from .ways import in_turn, lanes_pay
+from .ways import in_turn, lanes_pay, sums_fit_32_bits
 
 
 class Ranker:
     def __init__(self, plan: Plan) -> None:
         self._groups = GroupRanker(plan)
-        self._lanes = LaneRanker(plan) if lanes_pay(plan.n) else None
+        in_lanes = lanes_pay(plan.n) and sums_fit_32_bits(plan)
+        self._lanes = LaneRanker(plan) if in_lanes else None
 
     def rank(self, tile: Any, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """As `variation_and_sums`, for a NumPy or CSR tile."""

@@ -19,6 +19,7 @@ from .ways import in_turn, lanes_pay
 
 # That fit here, in the memory that the array code takes for one cell.
 _CELLS_IN_LANES, _CELLS_IN_GROUPS, _ENTRIES = 64, 16, 16
+_WIDEST = 2**14  # so that the projections stay in cache
 _NEARLY_ALL = 0.99  # of a variable's squared scores: what is left needs more digits than float32
 
 
@@ -31,7 +32,9 @@ class CpuSmoother(CompiledCorrection):
         self._lock = threading.Lock()
 
     def width(self) -> int:
-        return (_CELLS_IN_LANES if self._lanes else _CELLS_IN_GROUPS) * super().width()
+        return min(
+            _WIDEST, (_CELLS_IN_LANES if self._lanes else _CELLS_IN_GROUPS) * super().width()
+        )
 
     def most_entries(self) -> int:
         return _ENTRIES * self.cells

@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._math.plan import Plan
 from .vectors import processor
 
 LEFT = -3  # in place of S: this way cannot do the variable, and leaves it to the next
-_LONGEST_IN_LANES = 2**10  # a key must have room for a tie group, a priority and a row
+_LONGEST_IN_LANES = 2**13  # beyond this, a key has too few bits of the value
 
 # From a tile and its positions to arrays with a row for each variable, of which the first is S.
 Way = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
@@ -35,6 +36,11 @@ def empty_scored(count: int) -> Scored:
 
 def lanes_pay(n: int) -> bool:
     return n <= _LONGEST_IN_LANES and processor.VECTOR_BYTES > 0
+
+
+def sums_fit_32_bits(plan: Plan) -> bool:
+    """Whether a block's Σ r(n − r) does."""
+    return plan.bootstrap is None or plan.bootstrap.block_size * plan.n**2 // 4 < 2**31
 
 
 def in_turn(

@@ -7,6 +7,7 @@ from numpy import int32
 
 from ...._math.plan import Plan
 from ...._util.jit import compiled
+from ..ways import sums_fit_32_bits
 from .grouping import Grouper
 from .layout import INCOMPLETE, TIED, Groups, Layout, layout_of
 from .ties import Queues, break_ties, empty_queues, impute, queue_by_priority
@@ -19,7 +20,7 @@ class GroupRanker:
     def rank(self, tile: Any, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         layout, count = self._layout, positions.size
         variation, sums = np.empty(count, np.int64), np.empty((count, layout.m), np.float32)
-        exact = int32 if layout.q * self._plan.n**2 // 4 < 2**31 else np.int64
+        exact = int32 if sums_fit_32_bits(self._plan) else np.int64
         queues, totals = empty_queues(layout), np.empty((2, layout.m), exact)
         for batch, groups in Grouper(self._plan, layout, count).batches(tile, positions):
             if groups.status.max() > 0:

@@ -12,33 +12,40 @@ from ...._util.jit import compiled
 from ..vectors.lanes import LANES, in_order, load, store
 
 _STEP = 8
+_BLOCK = 512  # rows that stay in the L1 cache
 
 
 def network_for(edges: np.ndarray) -> np.ndarray:
     """The (steps, 8) offsets that sort each stratum. Row n stands for all rows beyond its end."""
-    steps = [
-        np.where(_steps(stop - first) < stop - first, first + _steps(stop - first), edges[-1])
-        for first, stop in pairwise(edges.tolist())
-    ]
-    return (LANES * np.vstack(steps)).astype(np.uint32)
+    strata = []
+    for first, stop in pairwise(edges.tolist()):
+        rows = first + _steps(stop - first)
+        strata.append(np.where(rows < stop, rows, edges[-1]))
+    return (LANES * np.vstack(strata)).astype(np.uint32)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=16)
 def _steps(n: int) -> np.ndarray:
     """Sort runs of 8, and then merge pairs of runs, three of the merge's levels in each pass."""
-    rows = np.arange(max(_STEP, 1 << (n - 1).bit_length()))
-    passes, size = [rows.reshape(-1, _STEP)], _STEP
+    rows = np.arange(max(_STEP, 1 << (n - 1).bit_length()), dtype=np.int32)
+    passes, size = [(rows, _STEP, _STEP)], _STEP  # each with the rows of a merge, and of a step
     while size < n:
         size *= 2
         pairs, stride = rows.reshape(-1, size), size // _STEP
         pairs = pairs[pairs[:, size // 2] < n]
         halves = pairs.reshape(-1, 2, _STEP // 2, stride)  # one meets the other back to front
         facing = np.concatenate((halves[:, 0], halves[:, 1, :, ::-1]), axis=1)
-        passes.append(facing.mT.reshape(-1, _STEP))
+        passes.append((facing.mT, size, size))
         while stride > 1:
             stride = max(1, stride // _STEP)
-            passes.append(pairs.reshape(-1, _STEP, stride).mT.reshape(-1, _STEP))
-    steps = np.vstack(passes)
+            passes.append((pairs.reshape(-1, _STEP, stride).mT, size, _STEP * stride))
+    parts, *sizes = zip(*passes, strict=True)
+    steps = np.vstack([part.reshape(-1, _STEP) for part in parts])
+
+    # Depth first, as a recursive sort would go, so that a block is finished while it is in cache.
+    merge, reach = np.maximum(sizes, _BLOCK).repeat([p.size // _STEP for p in parts], axis=1)
+    first = steps[:, 0]
+    steps = steps[np.lexsort((first - first % reach, merge, first - first % merge + merge))]
     return steps[steps[:, 1] < n]
 
 

@@ -6,12 +6,14 @@ import numpy as np
 from numpy import float32, float64, int32, uint32
 
 from ...._math.plan import Plan
-from ...._math.ties import ROUNDS
 from ...._util.jit import compiled
-from ..priorities import rounds_of
-from ..vectors.lanes import LANES, cast, load, store, where
+from ..priorities import Rounds, rounds_of
+from ..values import read_only
+from ..vectors.lanes import LANES, Lanes, cast, gather, load, store, where
 from .network import sort
 from .sorting import (
+    ROOMY,
+    UNTESTED,
     Planes,
     Rows,
     batches,
@@ -20,16 +22,17 @@ from .sorting import (
     empty_planes,
     pack,
     rows_for,
-    sort_exactly,
+    settle,
     to_destinations,
-    unsort,
+    variables_of,
 )
+
+_PATIENCE = 3  # planes without a tie, after which ties are no longer expected
 
 
 class Blocks(NamedTuple):
     offsets: np.ndarray  # in X order
     q: int
-    ascending: np.ndarray  # the plane of 1 … n
     ranks: np.ndarray  # room for a plane
     sums: np.ndarray  # room for (m, 8)
 
@@ -39,18 +42,17 @@ class LaneRanker:
         self._plan = plan
         self._rows = rows_for(plan, plan.order, plan.ties.labels, np.array([0, plan.n]))
         self._offsets = (LANES * plan.ties.labels).astype(uint32)
-        self._ascending = np.arange(1, plan.n + 1, dtype=int32).repeat(LANES).reshape(-1, LANES)
 
     def rank(self, tile: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         plan, rows = self._plan, self._rows
         q, m = (plan.bootstrap.block_size, plan.bootstrap.m) if plan.bootstrap else (0, 0)
         variation, sums = np.empty(len(tile), np.int64), np.empty((len(tile), m), float32)
         room = empty((plan.n, LANES), int32), empty((m, LANES), float32)
-        blocks, planes = Blocks(self._offsets, q, self._ascending, *room), empty_planes(plan.n)
-        hashes = plan.ties.key, np.empty((2 * ROUNDS, LANES), uint32)
+        blocks, planes, wary = Blocks(self._offsets, q, *room), empty_planes(plan.n), 0
+        column = read_only(positions.astype(np.int64)[:, None])
         for first, ordinals, is_float in batches(tile, rows):
-            rest = positions[first:], variation[first:], sums[first:]
-            _rank(ordinals, is_float, rows, planes, blocks, *hashes, *rest)
+            rest = column[first:], variation[first:], sums[first:]
+            wary = _rank(ordinals, is_float, rows, planes, blocks, plan.ties.key, wary, *rest)
         return variation, sums
 
 
@@ -62,63 +64,85 @@ def _rank(
     planes: Planes,
     blocks: Blocks,
     key: int,
-    rounds: np.ndarray,
+    wary: int,
     positions: np.ndarray,
     variation: np.ndarray,
     sums: np.ndarray,
-) -> None:
-    keys, joined, status = planes
+) -> int:
+    """Priorities cost time, so it uses them only if it meets a tie or is still `wary` of one."""
+    keys, _, status = planes
     for k in range(len(ordinals)):
-        first, needed = k * LANES, pack(ordinals[k], is_float, rows, planes)
-        count = min(LANES, variation.size - first)
-        if needed:
-            # Genotypes and small counts leave room for the priorities at once.
-            tied = needed <= 32 - 2 * rows.bits
-            if not tied and sort_exactly(ordinals[k], needed, rows, planes):
-                _number_groups(keys, joined, rows.bits)
-                tied = True
-            if tied:
-                _add_priorities(keys, rows.bits, key, positions[first : first + count], rounds)
+        first, fit = k * LANES, pack(ordinals[k], is_float, rows, planes)
+        if fit != UNTESTED:
+            tied = fit == ROOMY or wary > 0
+            if not tied:
                 sort(keys, rows.network)
+                tied = settle(ordinals[k], fit, rows, planes)
+            if tied:
+                rounds = rounds_of(key, gather(positions, variables_of(k, len(positions)), 0))
+                # Where there is room the row stays, and the priority goes above it.
+                _add_priorities(keys, rounds, rows.bits, rows.bits * (fit == ROOMY))
+                sort(keys, rows.network)
+                if fit != ROOMY:
+                    _priorities_to_rows(keys, rounds, rows.bits)
+                    wary = _PATIENCE if settle(ordinals[k], fit, rows, planes) else wary - 1
             to_destinations(keys, rows.bits)
-            unsort(keys, blocks.ascending, blocks.ranks)
+            _unsort(keys, blocks.ranks)
             _sum_blocks(blocks, status)
-        for lane in range(count):
+        for lane in range(min(LANES, variation.size - first)):
             variation[first + lane] = status[lane]
             for block in range(sums.shape[1]):
                 sums[first + lane, block] = blocks.sums[block, lane]
+    return wary
 
 
 @compiled
-def _number_groups(keys: np.ndarray, joined: np.ndarray, bits: int) -> None:
-    """In place of the leading bits of the values."""
-    group = cast(-1, uint32)
-    for at in range(0, keys.size - LANES, LANES):
-        group += load(joined, at) + 1
-        store(keys, at, (group << (2 * bits)) | (load(keys, at) & ((1 << bits) - 1)))
-
-
-@compiled
-def _add_priorities(
-    keys: np.ndarray, bits: int, key: int, positions: np.ndarray, rounds: np.ndarray
-) -> None:
-    """As `priorities.priority`, between the value and the row."""
-    for lane in range(positions.size):
-        for r, (factor, offset) in enumerate(rounds_of(key, positions[lane])):
-            rounds[2 * r, lane], rounds[2 * r + 1, lane] = factor, offset
+def _add_priorities(keys: np.ndarray, rounds: Rounds, bits: int, shift: int) -> None:
+    """As `priorities.priority`."""
     mask = (1 << bits) - 1
     for at in range(0, keys.size - LANES, LANES):
         priority = own = load(keys, at)
-        for r in range(0, 2 * ROUNDS * LANES, 2 * LANES):
-            priority = (priority * load(rounds, r) + load(rounds, r + LANES)) & mask
+        for factor, offset in rounds:
+            priority = (priority * factor + offset) & mask
             priority ^= priority >> (bits // 2)
-        store(keys, at, (own & ~(mask << bits)) | (priority << bits))
+        store(keys, at, (own & ~(mask << shift)) | (priority << shift))
+
+
+@compiled
+def _priorities_to_rows(keys: np.ndarray, rounds: Rounds, bits: int) -> None:
+    """Undo the rounds, last first."""
+    mask, half = (1 << bits) - 1, bits // 2
+    undoing = _undoing(rounds[3]), _undoing(rounds[2]), _undoing(rounds[1]), _undoing(rounds[0])
+    for at in range(0, keys.size - LANES, LANES):
+        own = load(keys, at)
+        row = own & mask
+        for inverse, offset in undoing:
+            row ^= (row >> half) ^ (row >> (2 * half))
+            row = ((row - offset) * inverse) & mask
+        store(keys, at, (own & ~mask) | row)
+
+
+@compiled
+def _undoing(round_: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]:
+    """An odd number is its own inverse in 3 bits, and each of Newton's steps doubles them."""
+    inverse = factor = cast(round_[0], uint32)
+    for _ in range(3):
+        inverse *= cast(2, uint32) - factor * inverse
+    return inverse, round_[1]
+
+
+@compiled
+def _unsort(destinations: np.ndarray, ranks: np.ndarray) -> None:
+    flat = ranks.flat
+    for r in range(len(ranks)):
+        for lane in range(LANES):
+            flat[destinations[r, lane]] = r + 1
 
 
 @compiled
 def _sum_blocks(blocks: Blocks, status: np.ndarray) -> None:
     """Fill in Â as `blocks.block_sums` does, and turn each status of 0 into S."""
-    offsets, q, _, ranks, sums = blocks
+    offsets, q, ranks, sums = blocks
     n, total, i = len(ranks), cast(0, int32), np.uint64(0)
     here = load(ranks, offsets[0])
     for at in range(0, sums.size, LANES):

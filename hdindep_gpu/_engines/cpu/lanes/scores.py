@@ -9,7 +9,10 @@ from ...._math.plan import Plan
 from ...._util.jit import compiled
 from ..vectors.lanes import LANES, Lanes, any_lane, cast, gather, in_order, load, store, where
 from ..ways import Scored, empty_scored
+from .network import sort
 from .sorting import (
+    TRUNCATED,
+    UNTESTED,
     Planes,
     Rows,
     batches,
@@ -18,19 +21,27 @@ from .sorting import (
     empty_planes,
     pack,
     rows_for,
-    sort_exactly,
+    settle,
     to_destinations,
 )
 
 _COLUMNS = 8  # whose sums are in registers together
 _HALF = 16  # bits of a span
-_MOST_LEVELS = 12  # each takes two passes, and this many take as long as a sort
+_MOST_LEVELS = 12  # distinct values: counting more takes as long as a sort
 _NO_LEVEL = 2**31 - 1
 
 
 class Ranked(NamedTuple):
     """Two planes. A span is twice the mid-rank, below 2(t + 1) for a tie group of t."""
 
+    scores: np.ndarray
+    spans: np.ndarray
+
+
+class Levels(NamedTuple):
+    """Planes with a row for each distinct value."""
+
+    values: np.ndarray
     scores: np.ndarray
     spans: np.ndarray
 
@@ -74,7 +85,8 @@ class LaneScorer:
             empty_scored(padded),
             np.empty((len(panels) * _COLUMNS or n, padded), float32),
         )
-        room = empty_planes(n), _empty_ranked(n), _empty_ranked(n)
+        levels = Levels(empty((_MOST_LEVELS, LANES), int32), *_empty_ranked(_MOST_LEVELS))
+        room = empty_planes(n), levels, _empty_ranked(n), _empty_ranked(n)
         for first, ordinals, is_float in batches(tile, self._rows):
             _score(
                 ordinals, is_float, self._rows, self._tables, panels, *room, first, scored, results
@@ -94,6 +106,7 @@ def _score(
     tables: Tables,
     panels: np.ndarray,
     planes: Planes,
+    levels: Levels,
     tied: Ranked,
     own: Ranked,
     start: int,
@@ -103,58 +116,74 @@ def _score(
     """The `results` are the projections on the `panels`, or the scores if there are none."""
     counting, stride = True, results.shape[1]
     for k in range(len(ordinals)):
-        first, needed = start + k * LANES, pack(ordinals[k], is_float, rows, planes)
+        first, fit = start + k * LANES, pack(ordinals[k], is_float, rows, planes)
         store(scored.tied_share, first, cast(0, float64))
         store(scored.squares, first, cast(tables.untied_squares, float64))
-        if needed:
+        if fit != UNTESTED:
             counted = False
-            if counting and needed <= 32 - rows.bits:  # after one failure, the batch is sorted
-                counting = counted = _count(planes.keys, rows.bits, tables, own, scored, first)
+            if counting and fit != TRUNCATED:  # after one failure, the batch is sorted
+                counting = counted = _count(
+                    planes.keys, rows.bits, tables, levels, own, scored, first
+                )
             if not counted:
                 in_sorted_order = tables.untied
-                if sort_exactly(ordinals[k], needed, rows, planes):
+                sort(planes.keys, rows.network)
+                if settle(ordinals[k], fit, rows, planes):
                     _share_scores(planes.joined, tables.untied.scores, tied, scored, first)
                     in_sorted_order = tied
                 to_destinations(planes.keys, rows.bits)
                 _unsort(planes.keys, in_sorted_order, own)
             _add_variation(own.spans, rows.opens, planes.status)
         store(scored.variation, first, cast(load(planes.status, 0), np.int64))
-        if needed and len(panels):
+        if fit != UNTESTED and len(panels):
             _project(own.scores, panels, results, first)
         else:
             for r in range(len(results)):
-                score = load(own.scores, r * LANES) if needed else cast(0, float32)
+                score = load(own.scores, r * LANES) if fit != UNTESTED else cast(0, float32)
                 store(results, r * stride + first, score)
 
 
 @compiled
 def _count(
-    keys: np.ndarray, bits: int, tables: Tables, own: Ranked, scored: Scored, first: int
+    keys: np.ndarray,
+    bits: int,
+    tables: Tables,
+    levels: Levels,
+    own: Ranked,
+    scored: Scored,
+    first: int,
 ) -> bool:
-    """Score without a sort, one distinct value at a time. Return False if there are too many."""
-    n, edges, (scores, spans) = len(own.scores), tables.edges, own
+    """Score without a sort, in a pass for each distinct value. Return False if there are many."""
+    n, edges = len(own.scores), tables.edges
     pairs, squares = cast(0, int32), cast(0, float64)
     for k in range(edges.size - 1):
-        offsets = range(edges[k] * LANES, edges[k + 1] * LANES, LANES)
-        low, level, levels = cast(edges[k], int32), cast(0, int32), 0
+        stratum = range(edges[k] * LANES, edges[k + 1] * LANES, LANES)
+        low, level, end = cast(edges[k], int32), cast(0, int32), 0
         while any_lane(low < edges[k + 1]):
-            if (levels := levels + 1) > _MOST_LEVELS:
+            if end == levels.values.size:
                 return False
             size, following = cast(0, int32), cast(_NO_LEVEL, int32)
-            for at in offsets:
+            for at in stratum:
                 value = cast(load(keys, at) >> bits, int32)
                 size += cast(value == level, int32)
                 following = in_order(following, where(value > level, value, _NO_LEVEL))[0]
             high = low + size
             total = gather(tables.score_sums, high, 0) - gather(tables.score_sums, low, 0)
             mean = total / in_order(size, 1)[1]
-            score, span = cast(mean, float32), _span(low, high)
-            for at in offsets:
-                same = cast(load(keys, at) >> bits, int32) == level
-                store(scores, at, where(same, score, load(scores, at)))
-                store(spans, at, where(same, span, load(spans, at)))
+            store(levels.values, end, level)
+            store(levels.scores, end, cast(mean, float32))
+            store(levels.spans, end, _span(low, high))
             pairs, squares = pairs + size * (size - 1), squares + mean * total
-            low, level = high, following
+            low, level, end = high, following, end + LANES
+        for at in stratum:
+            value = cast(load(keys, at) >> bits, int32)
+            score, span = load(levels.scores, 0), load(levels.spans, 0)
+            for row in range(LANES, end, LANES):
+                same = value == load(levels.values, row)
+                score = where(same, load(levels.scores, row), score)
+                span = where(same, load(levels.spans, row), span)
+            store(own.scores, at, score)
+            store(own.spans, at, span)
     store(scored.tied_share, first, cast(pairs, float64) / (n * (n - 1)))
     store(scored.squares, first, squares)
     return True

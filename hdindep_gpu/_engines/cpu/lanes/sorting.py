@@ -22,15 +22,21 @@ from ..vectors.lanes import (
     lane_numbers,
     leading_zeros,
     load,
+    load_down,
     store,
     where,
 )
 from ..ways import LEFT
-from .network import network_for, sort
+from .network import network_for
 
 _BATCH_CELLS = 2**16  # stay in the L2 cache
 _BAND = 8  # observations read side by side: few enough streams for the prefetcher
-_SWAPS_PER_ROW = 8
+_SWAPS_PER_ROW = 4
+_FEWEST_PLANES = 4  # of a batch, so that whole cache lines of an (n, p) matrix are used
+_GAP_FROM_BITS = 11  # of a row. With fewer, a key has enough bits of the value anyway.
+
+# What `pack` finds: how many fields as wide as a row's number fit in a key beside whole values.
+UNTESTED, TRUNCATED, EXACT, ROOMY = -1, 0, 1, 2
 
 
 class Rows(NamedTuple):
@@ -73,7 +79,7 @@ def batches(tile: np.ndarray, rows: Rows) -> Iterator[tuple[int, np.ndarray, boo
     """Each batch's first variable, its planes of ordinals, and whether those stand for floats."""
     narrow = tile.dtype.kind in "iu" and tile.itemsize < 4
     (values, is_float), n = as_integers(tile if narrow else widened(tile)), rows.stored.size
-    planes = max(1, min(_BATCH_CELLS // n, len(tile) + LANES - 1) // LANES)
+    planes = min(max(_FEWEST_PLANES, _BATCH_CELLS // (n * LANES)), len(tile) // LANES + 1)
     ordinals = empty((planes, n, LANES), int64 if values.itemsize == 8 else int32)
     band = n if abs(values.strides[1]) < abs(values.strides[0]) else _BAND
     for first in range(0, len(tile), planes * LANES):
@@ -92,55 +98,75 @@ def _fill(
     band: int,
     ordinals: np.ndarray,
 ) -> None:
-    """Ordinals as in `values.ordinal`. The last variable is repeated in any lanes left over."""
+    """Ordinals as in `values.ordinal`."""
     signed, sign = ordinals.dtype.type, 8 * ordinals.itemsize - 1
     for first in range(0, stored.size, band):
         for k in range(len(ordinals)):
-            variables, plane = in_order(lane_numbers() + k * LANES, len(values) - 1)[0], ordinals[k]
+            variables, plane = variables_of(k, len(values)), ordinals[k]
+            adjacent = values.strides[0] == values.itemsize and (k + 1) * LANES <= len(values)
             for i in range(uint32(first), uint32(min(first + band, stored.size))):
-                value = cast(gather(values, variables, stored[i]), signed)
+                if adjacent:
+                    value = cast(load_down(values, k * LANES, stored[i]), signed)
+                else:
+                    value = cast(gather(values, variables, stored[i]), signed)
                 if is_float:
                     value = where(value < 0, cast(1 << sign, signed) - value, value)
                 store(plane, offset[i], value)
 
 
 @compiled
+def variables_of(plane: int, count: int) -> Lanes:
+    """The last variable is repeated in any lanes left over."""
+    return in_order(lane_numbers() + plane * LANES, count - 1)[0]
+
+
+@compiled
 def pack(ordinals: np.ndarray, is_float: bool, rows: Rows, planes: Planes) -> int:
-    """Fill in the keys and the status. Return how many leading bits tell all values apart."""
+    """Fill in the keys and the status. Return how well the values fit."""
     width, keys = 8 * ordinals.itemsize, planes.keys
-    low = high = first = load(ordinals, 0)
-    differing = first ^ first
+    low = high = load(ordinals, 0)
     for at in range(0, ordinals.size, LANES):
         value = load(ordinals, at)
         low, high = in_order(low, value)[0], in_order(high, value)[1]
-        differing |= value ^ first
     status = where(low == high, cast(CONSTANT, int32), 0)
     if is_float:
         incomplete = (low < -infinity_of(ordinals)) | (high > infinity_of(ordinals))
         status = where(incomplete, cast(LEFT if rows.impute else MISSING, int32), status)
     store(planes.status, 0, status)
     if not any_lane(status == 0):
-        return 0
+        return UNTESTED
 
-    up = leading_zeros((high - low) | 1)
+    gap = seen = zero = low ^ low
+    if is_float and rows.bits >= _GAP_FROM_BITS:  # as in `groups/keys.py`
+        gap = largest = zero + ((1 << (width - 1)) - 1)
+        for at in range(0, ordinals.size, LANES):
+            gap = in_order(gap, (distance(load(ordinals, at), zero) - 1) & largest)[0]
+        gap &= infinity_of(ordinals)
+    low = _close_gap(low, gap)
+    up = leading_zeros((_close_gap(high, gap) - low) | 1)
     for at in range(0, ordinals.size, LANES):
-        leading = cast(((load(ordinals, at) - low) << up) >> (width - 32), uint32)
-        store(keys, at, (leading & (-1 << rows.bits)) | (at >> 3))
-    last = leading_zeros((differing ^ (differing - 1)) | 1) - up  # the lowest bit that differs
-    needed = 1
-    while needed <= 32 and any_lane((status == 0) & (last > needed - 1)):
-        needed += 1
-    return needed
+        value = (_close_gap(load(ordinals, at), gap) - low) << up
+        store(keys, at, (cast(value >> (width - 32), uint32) & (-1 << rows.bits)) | (at >> 3))
+        seen |= value
+    fit = TRUNCATED
+    while fit < ROOMY and not any_lane((status == 0) & (seen << (32 - (fit + 1) * rows.bits) != 0)):
+        fit += 1
+    return fit
 
 
 @compiled
-def sort_exactly(ordinals: np.ndarray, needed: int, rows: Rows, planes: Planes) -> bool:
-    """Sort the keys as their values are ordered, and mark the ties. Return whether there are any.
+def _close_gap(value: Lanes, gap: Lanes) -> Lanes:
+    return value - in_order(in_order(value, gap)[0], (gap ^ gap) - gap)[1]
 
-    Neighbours with the same leading bits are put right by swapping them and stepping back.
+
+@compiled
+def settle(ordinals: np.ndarray, fit: int, rows: Rows, planes: Planes) -> bool:
+    """Put sorted keys in the order of their values, and mark the ties. Return if there are any.
+
+    Neighbours with the same leading bits are put right by swapping them and stepping back, which
+    keeps the order of equal values.
     """
     keys, joined, status = planes
-    sort(keys, rows.network)
     n, mask, tested = len(ordinals), (1 << rows.bits) - 1, load(status, 0) == 0
     r, swaps, tied = 1, _SWAPS_PER_ROW * n, tested ^ tested
     while r < n:
@@ -148,7 +174,7 @@ def sort_exactly(ordinals: np.ndarray, needed: int, rows: Rows, planes: Planes) 
         same = ((before ^ key) <= mask) & tested
         if any_lane(same):
             same &= not rows.opens[r]
-            if needed > 32 - rows.bits:
+            if fit == TRUNCATED:
                 one = gather(ordinals, before & mask, lane_numbers())
                 other = gather(ordinals, key & mask, lane_numbers())
                 wrong = same & (one > other)
@@ -172,14 +198,6 @@ def to_destinations(keys: np.ndarray, bits: int) -> None:
     """Turn each sorted key into the flat index of its observation's entry in a plane."""
     for at in range(0, keys.size - LANES, LANES):
         store(keys, at, ((load(keys, at) & ((1 << bits) - 1)) << 3) | lane_numbers())
-
-
-@compiled
-def unsort(destinations: np.ndarray, in_sorted_order: np.ndarray, plane: np.ndarray) -> None:
-    flat = plane.flat
-    for r in range(len(plane)):
-        for lane in range(LANES):
-            flat[destinations[r, lane]] = in_sorted_order[r, lane]
 
 
 @compiled

@@ -70,6 +70,20 @@ def gather(_: Any, matrix: Any, rows: Any, columns: Any) -> Any:
 
 
 @intrinsic
+def load_down(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """`matrix[row : row + 8, column]`, which must be adjacent in memory."""
+    lanes = Lanes(matrix.dtype)
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        array = context.make_array(matrix)(context, builder, args[0])
+        first = cgutils.get_item_pointer(context, builder, matrix, array, args[1:])
+        pointer = builder.bitcast(first, context.get_value_type(lanes).as_pointer())
+        return builder.load(pointer, align=1)
+
+    return lanes(matrix, types.intp, types.intp), build
+
+
+@intrinsic
 def lane_numbers(_: Any) -> Any:
     return Lanes(types.uint32)(), lambda *_: ir.VectorType(_INDEX, LANES)(list(range(LANES)))
 
