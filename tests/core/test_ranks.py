@@ -11,6 +11,7 @@ from scipy import sparse, stats
 import hdindep_gpu as hd
 from hdindep_gpu._engines.cpu.ranker import Ranker
 from hdindep_gpu._engines.cpu.smoother import CpuSmoother
+from hdindep_gpu._engines.cpu.vectors import processor
 from hdindep_gpu._engines.smoother import Smoother
 from hdindep_gpu._math.paper import variation_and_sums
 from hdindep_gpu._math.ties import TieBreaker
@@ -21,6 +22,13 @@ from hdindep_gpu._sources import as_design, as_source
 from tests import naive
 
 INTEGERS = ["int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64"]
+
+
+@pytest.fixture(params=["this processor", "no vectors"])
+def either_processor(request, monkeypatch):
+    """Arm and processors before AVX2 rank one variable at a time, whatever n is."""
+    if request.param == "no vectors":
+        monkeypatch.setattr(processor, "VECTOR_BYTES", 0)
 
 
 def naive_xi(x, y, **options):
@@ -98,6 +106,7 @@ def assert_portable_bits(values, plan, tiles):
         assert_array_equal(sums[expected > 0], expected_sums[expected > 0])
 
 
+@pytest.mark.usefixtures("either_processor")
 @pytest.mark.parametrize("n", [7, 48, 700, 1500])
 @pytest.mark.parametrize("dtype", ["float32", "float64", "int8", "uint64"])
 @pytest.mark.parametrize("nan_policy", ["omit", "impute"])
@@ -109,13 +118,38 @@ def test_compiled_loops_give_the_portable_bits(n, dtype, nan_policy):
     assert_portable_bits(values, plan, as_stored(values))
 
 
-def test_keys_of_64_bits():
-    rng, n = np.random.default_rng(1), 17_000
-    values = every_kind(n, np.float32, rng)[::2]
-    plan = naive.plan_for(rng.random(n), n_resamples=19, nan_policy="impute")
+@pytest.mark.parametrize("n", [256, 257, 1024, 1025, 8192, 8193, 16_384, 16_385])
+def test_each_n_at_which_the_keys_or_the_way_change(n):
+    rng = np.random.default_rng(1)
+    x, values = rng.random(n), every_kind(n, np.float32, rng)[: 48 : 1 + n // 4000]
+    plan = naive.plan_for(x, n_resamples=19, nan_policy="impute")
     assert_portable_bits(values, plan, as_stored(values))
+    assert_portable_scores(values, adaptive_plan(x, "impute"))
 
 
+@pytest.mark.parametrize("n", [48, 1500])
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_each_kind_of_variable_alone_in_the_lanes(n, dtype):
+    """The eight variables of a plane take one path, so an awkward one hides the others' paths."""
+    rng = np.random.default_rng(1)
+    x, kinds = rng.random(n), every_kind(n, np.dtype(dtype).type, rng)[:32]
+    values = rng.permuted(kinds.repeat(8, axis=0), axis=1)
+    assert_portable_bits(values, naive.plan_for(x, n_resamples=19, nan_policy="omit"), [values])
+    assert_portable_scores(values, adaptive_plan(x, "omit"))
+
+
+@pytest.mark.parametrize("design", ["plain", "large strata", "small strata"])
+@pytest.mark.parametrize("levels", [2, 3, 12, 13])
+def test_few_values_are_counted(design, levels):
+    rng, n = np.random.default_rng(levels), 100
+    plan = adaptive_plan(rng.random(n), "omit", **DESIGNS[design](n, rng))
+    values = rng.integers(levels, size=(21, n)) - 2
+    values[3], values[4, 1:] = 1, 0
+    assert_portable_scores(values.astype(np.int8), plan)
+    assert_portable_scores(values.astype(np.float32) / 4, plan)
+
+
+@pytest.mark.usefixtures("either_processor")
 @pytest.mark.parametrize("q", [536, 537, 1500])
 def test_block_sums_on_both_sides_of_32_bits(q):
     n = 4000
@@ -133,10 +167,11 @@ DESIGNS = {
     "plain": lambda n, rng: {},
     "covariates": lambda n, rng: {"covariates": rng.random((n, 2))},
     "large strata": lambda n, rng: {"strata": rng.integers(3, size=n)},
-    "small strata": lambda n, rng: {"strata": rng.integers(n // 4, size=n)},
+    "small strata": lambda n, rng: {"strata": rng.integers(n // 3, size=n)},  # some of one
 }
 
 
+@pytest.mark.usefixtures("either_processor")
 @pytest.mark.parametrize("n", [48, 1100])
 @pytest.mark.parametrize("dtype", ["float32", "float64", "int8"])
 @pytest.mark.parametrize("design", DESIGNS)
@@ -145,7 +180,10 @@ def test_compiled_scores_are_the_portable_ones(n, dtype, design, nan_policy):
     rng = np.random.default_rng(2)
     x = x_with_gaps(n, rng) if nan_policy == "omit" else rng.random(n)
     plan = adaptive_plan(x, nan_policy, **DESIGNS[design](n, rng))
-    values = every_kind(n, np.dtype(dtype).type, rng)
+    assert_portable_scores(every_kind(n, np.dtype(dtype).type, rng), plan)
+
+
+def assert_portable_scores(values, plan):
     positions = 5 + np.arange(len(values))
     portable, tuned = Smoother(plan, 2**17), CpuSmoother(plan, 2**17)
     expected = portable.project(values, positions)
@@ -158,9 +196,11 @@ def test_compiled_scores_are_the_portable_ones(n, dtype, design, nan_policy):
             one, other = getattr(found, name)[tested], getattr(expected, name)[tested]
             assert_allclose(one, other, rtol=1e-5, atol=1e-4 * (name != "tied_share"))
 
-    found, expected = tuned.evidence(as_stored(values)[-1], 5), portable.evidence(values, 5)
-    assert_array_equal(found.variation, expected.variation)
-    assert_allclose(found.log_pvalue, expected.log_pvalue, rtol=1e-3, atol=1e-4)
+    expected = portable.evidence(values, 5)
+    for tile in as_stored(values)[::2]:
+        found = tuned.evidence(tile, 5)
+        assert_array_equal(found.variation, expected.variation)
+        assert_allclose(found.log_pvalue, expected.log_pvalue, rtol=1e-3, atol=1e-4)
 
 
 @pytest.mark.parametrize("n", [200, 20_000])
