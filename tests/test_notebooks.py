@@ -1,6 +1,7 @@
 """The notebooks run, at a small size."""
 
 import os
+import re
 from pathlib import Path
 
 import nbformat
@@ -33,8 +34,9 @@ def inline_figures(monkeypatch):
 def test_quick_start(tmp_path):
     text, figures = execute("1-quick-start", "p = 500", tmp_path)
     assert "of 505 variables depend on X" in text
-    assert "missed" in text
-    assert figures == 1
+    rows = re.findall(r"^(?:line|parabola|bump|plateau|counts) +\d+ +(\d+) +(\d+)$", text, re.M)
+    assert [int(adaptive) > 2 * int(bmb1) for bmb1, adaptive in rows] == [True] * 5
+    assert figures == 2
 
 
 def test_liver(tmp_path, monkeypatch):

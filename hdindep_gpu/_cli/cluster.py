@@ -19,8 +19,8 @@ def add_scheduler_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument_group("a cluster").add_argument(
         "--scheduler",
         metavar="ADDRESS",
-        help="run on this Dask scheduler's workers, such as tcp://host:8786; they read HDF5, Zarr "
-        "and .npy themselves, under the same path",
+        help="run on this Dask scheduler's workers, such as tcp://host:8786; they open a file "
+        "that is read on demand (HDF5, Zarr, .npy, PLINK, NIfTI) themselves, under the same path",
     )
 
 
@@ -53,7 +53,7 @@ def on_cluster(data: Dataset, args: argparse.Namespace) -> Dataset:
     note = (
         "The workers of the Dask cluster read their own bands."
         if source.opens_on_workers
-        else "The data is sent to the Dask cluster. Workers can read HDF5, Zarr or .npy themselves."
+        else "The data is sent to the Dask cluster. Its workers could read HDF5 or Zarr themselves."
     )
     return replace(data, y=source, notes=(*data.notes, note))
 

@@ -31,6 +31,7 @@ def deliver_report(summary: RunSummary, args: argparse.Namespace, warned: Sequen
         x_label=f"X ({source})" if source else x_name,
         reading=summary.reading(),
         details=summary.details(),
+        caveats=summary.caveats(),
         warnings=warned,
         settings=settings_of(summary.result, args),
         command=command_for(summary.result, args),

@@ -1,8 +1,11 @@
 """`hdindep run`: test the variables in a file."""
 
 import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from .._methods import METHODS
+from .._read import Dataset
 from .analysis import analyse
 from .cluster import add_scheduler_argument, connection, on_cluster
 from .dry_run import dry_run
@@ -54,8 +57,22 @@ def run(args: argparse.Namespace) -> None:
         check_table_fits(args, data)
         if args.dry_run:
             dry_run(data, keywords, args.json, warned)
-        else:
-            deliver(analyse(data, keywords, args), args, warned)
+            return
+        with _suggesting_zeros(data):
+            summary = analyse(data, keywords, args)
+        deliver(summary, args, warned)
+
+
+@contextmanager
+def _suggesting_zeros(data: Dataset) -> Iterator[None]:
+    """Tables of counts often leave their zeros empty, and then neither nan_policy is the cure."""
+    try:
+        yield
+    except ValueError as error:
+        is_from_table = any(note.startswith("Missing: ") for note in data.notes)
+        if is_from_table and str(error).startswith("y has missing values"):
+            raise ValueError(f"{error} If empty cells mean 0, add --blank-as-zero.") from error
+        raise
 
 
 def _check_method_adjusts(args: argparse.Namespace) -> None:

@@ -42,18 +42,23 @@ class RunSummary:
             table.append("--profiles adds the group in which each finding is highest and lowest.")
         paragraphs = (
             self.reading(),
-            [text.decision(result), *self.details(), *result.caveats],
+            [text.decision(result), *self.details(), *self.caveats()],
             table,
             [text.settings(result)],
         )
         return "\n\n".join("\n".join(lines) for lines in paragraphs)
 
     def reading(self) -> list[str]:
-        lines = [*self.notes, *text.data_used(self.result)]
+        lines = [note for note in self.notes if note not in self.data._doubts]
+        lines += text.data_used(self.result)
         untested = np.flatnonzero(np.isnan(to_host(self.result.xi)))
         if untested.size:
             lines.append(f"Left untested: {listed(self.result.names, untested)}.")
         return lines
+
+    def caveats(self) -> list[str]:
+        """The result's, after any sign in the file that its samples are not independent."""
+        return [*self.data._doubts, *self.result.caveats]
 
     def details(self) -> list[str]:
         """Of the decision."""

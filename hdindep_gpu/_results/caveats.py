@@ -37,7 +37,7 @@ def _pvalue_error(result: IndependenceResult) -> float:
 
 
 def _monte_carlo(result: IndependenceResult) -> str | None:
-    more = 10 * result.null_distribution.shape[0] + 9
+    more = round(float(f"{10 * (result.null_distribution.shape[0] + 1):.1g}")) - 1  # such as 9999
     cure = f"n_resamples={more} (--n-resamples {more})."
     if not isinstance(result, StepdownResult):
         if abs(result.pvalue - result.alpha) >= _pvalue_error(result):

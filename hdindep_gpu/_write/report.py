@@ -67,6 +67,7 @@ class Report:
     x_label: str  # for axes
     reading: Sequence[str]  # how the data was understood, and what was left out
     details: Sequence[str]  # of the decision
+    caveats: Sequence[str]
     warnings: Sequence[str]
     settings: Mapping[str, object]
     command: str  # repeats the run
@@ -97,7 +98,7 @@ def _page(report: Report) -> str:
     }
     markup = {
         "details": _each("li", [*text.design_used(result._design, result.n), *report.details]),
-        "caveats": _each("p", result.caveats, ' class="caveat"'),
+        "caveats": _each("p", report.caveats, ' class="caveat"'),
         "warnings": _each("p", report.warnings, ' class="warning"'),
         "panels": _panels(result),
         "manhattan": _manhattan(result),
@@ -252,8 +253,8 @@ def _higher_in(profiles: Profiles, found: int, x_label: str) -> str:
     first, second = (np.count_nonzero(profiles._peaks[:found] == place) for place in (0, 1))
     one, other = text.cells("peak", profiles._levels)
     return (
-        f"Higher where {x_label} is {one}: {count(first, 'finding')}. "
-        f"Higher where it is {other}: {second:,}."
+        f"The higher group is {x_label} = {one} for {count(first, 'finding')}, "
+        f"and {x_label} = {other} for {second:,}."
     )
 
 

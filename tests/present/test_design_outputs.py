@@ -88,6 +88,30 @@ def test_every_output_says_what_was_adjusted_for(hdindep, study):
         assert {key: summary[key] for key in expected} == expected
 
 
+def test_repeated_subjects_are_named_once_beside_the_decision(hdindep, study):
+    said = hdindep(*RUN, "--report", "r.html")[1]
+    assert ["--average-by 'donor'" in part for part in said.split("\n\n")] == [0, 1, 0, 0]
+    page = html.unescape(Path("r.html").read_text(encoding="utf-8"))
+    assert [part.count("--average-by 'donor'") for part in page.split("</header>")] == [1, 0]
+
+
+def test_empty_cells_may_be_zeros(hdindep):
+    Path("data.csv").write_text("gene,1,2,3,4,5\na,4,,7,9,2\nb,1,5,3,,8\n")
+    status, _, err = hdindep("run", "data.csv", "--x-header", "--method", "holm")
+    assert status == 2
+    assert err.endswith("If empty cells mean 0, add --blank-as-zero.\n")
+
+
+def test_a_failed_write_keeps_the_summary(hdindep, study, monkeypatch):
+    def fail(*_):
+        raise OSError("no room")
+
+    monkeypatch.setattr("hdindep_gpu._write.table.write_table", fail)
+    status, said, err = hdindep(*RUN, "-o", "r.csv")
+    assert (status, err) == (2, "hdindep: error: no room\n")
+    assert "of 30 variables depend on X" in said
+
+
 def test_a_missing_covariate_is_named_by_its_sample(hdindep, study):
     sheet, _ = study
     sheet.assign(age=sheet["age"].drop("S17")).to_csv("sheet.csv", index_label="sample")

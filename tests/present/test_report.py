@@ -133,7 +133,7 @@ def test_two_groups_say_which_is_higher(hdindep):
     table = pd.DataFrame(y).add_prefix("g").assign(arm=np.where(arm, "treated", "<control>"))
     table.to_csv("data.csv", index=False)
     hdindep("run", "data.csv", "--x", "arm", "--method", "adaptive", "--report", "r.html")
-    said = "Higher where arm is <control>: 1 finding. Higher where it is treated: 2."
+    said = "The higher group is arm = <control> for 1 finding, and arm = treated for 2."
     assert said in Page().all("p")
 
 

@@ -12,7 +12,7 @@ from .directions import Directions
 
 _PRIOR_SIZES, _PRIOR_WIDTHS = np.geomspace(0.1, 1e7, 17), np.geomspace(0.5, 128, 17)
 # The log likelihood that a degree of freedom costs, and what each unit of excess kurtosis adds.
-_PRICE, _PRICE_OF_KURTOSIS, _MOST_KURTOSIS = 0.05, 0.1, 10
+_PRICE, _PRICE_OF_KURTOSIS, _MOST_KURTOSIS = 0.12, 0.1, 10
 # A curve is taken as monotone if that moves it by under this share of its sum of squares, held
 # between these multiples of the noise's variance.
 _RIPPLE_SHARE, _RIPPLE_LIMITS = 0.004, (0.5, 6)
