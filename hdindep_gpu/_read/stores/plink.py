@@ -71,7 +71,7 @@ def open_plink(files: Files) -> Matrix:
     samples, variants = _read_fam(files.fam), _read_bim(files.bim)
     ids = samples["IID"]
     chromosomes = variants["chromosome"].dictionary_encode()  # a few strings, and not millions
-    return Matrix(
+    matrix = Matrix(
         Genotypes(files.bed, len(ids), len(variants["id"])),
         row_labels=ids if len(set(ids)) == len(ids) else samples["FID"] + "_" + ids,
         column_labels=_names(variants),
@@ -84,6 +84,8 @@ def open_plink(files: Files) -> Matrix:
         },
         variable_fields=Columns(variants, lambda name: _as_numpy(variants[name])),
     )
+    pa.default_memory_pool().release_unused()  # or it keeps several times the .bim for the run
+    return matrix
 
 
 class Genotypes(BandedSource):
