@@ -4,7 +4,7 @@ import argparse
 import shlex
 from dataclasses import fields
 
-from .._read.options import ReadOptions
+from .._read.options import AS_CATEGORY, ReadOptions
 from .._results import text
 from .._results.result import StepdownResult
 from .._version import __version__
@@ -28,6 +28,8 @@ def settings_of(result: StepdownResult, args: argparse.Namespace) -> dict[str, o
 def command_for(result: StepdownResult, args: argparse.Namespace) -> str:
     """Without outputs and resources, which do not change the answer."""
     given = vars(args) | {"seed": result.seed, "block_size": result.block_size}
+    kinds = result._design["covariates"] if result._design else {}
+    given["covariates"] = [name + AS_CATEGORY * (kinds[name] == "categories") for name in kinds]
     words = ["hdindep", *(("run", args.file) if "file" in given else ("demo",))]
     reading = [field.name for field in fields(ReadOptions) if field.name != "workers"]
     bootstrap = ["n_resamples", "block_size"] if result.block_size else []

@@ -9,7 +9,7 @@ import numpy as np
 from .._util.arrays import to_host
 from .._util.wording import count
 from .names import is_missing, shortened
-from .profiles import Profiles
+from .profiles import MEASURES, Profiles
 from .result import IndependenceResult, StepdownResult
 from .strength import ranks_by_xi
 from .table import result_columns
@@ -144,8 +144,9 @@ def readable_columns(
     columns = result_columns(result, fdr, min(most, result.n_tested), profiles)
     if compares_groups(result):
         del columns["xi"], columns["look"]
-    if profiles is not None and np.isnan(profiles.trend).all():
-        del columns["trend"]
+    for name in MEASURES if profiles is not None else ():
+        if all(map(is_missing, columns[name])):
+            del columns[name]
     return columns
 
 

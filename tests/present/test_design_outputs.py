@@ -63,6 +63,7 @@ def test_the_table_is_the_librarys(hdindep, study):
     assert [row["peak"] for row in summary["strongest"]] == [3] * 5 + [None] * 5
     assert sum(summary["n_rejected_by_look"].values()) == 5
 
+    assert "--covariates age --covariates sex:category --strata batch" in summary["command"]
     hdindep(*shlex.split(summary["command"])[1:], "-o", "again.csv")
     assert Path("again.csv").read_bytes() == Path("r.csv").read_bytes()
 
@@ -137,7 +138,8 @@ def test_a_dry_run_refuses_a_design_that_cannot_be_tested(hdindep, study):
 
 def test_profiles_of_no_finding_and_of_discoveries(hdindep, study):
     strict = (*RUN, "--method", "holm", "--profiles", "-o", "r.csv", "--alpha", 1e-200)
-    assert hdindep(*strict)[0] == 0
+    status, said, _ = hdindep(*strict)
+    assert (status, "peak" in said) == (0, False)
     assert pd.read_csv("r.csv")[MEASURES].isna().all(axis=None)
     hdindep(*RUN, "--profiles", "--fdr", "bh", "--alpha", 0.5, "-o", "r.csv")
     table = pd.read_csv("r.csv")
