@@ -12,7 +12,9 @@ nav:
   - Use:
       - guide.md
       - choosing.md
+      - designs.md
       - files.md
+      - Genotypes, images and containers: formats.md
       - results.md
       - from-r.md
   - Scale:
@@ -22,6 +24,7 @@ nav:
       - benchmarks.md
   - Trust:
       - method.md
+      - adaptive.md
       - error-rates.md
       - paper.md
       - simulate.md
