@@ -55,6 +55,17 @@ def nuisance(strata, covariates):
     return np.hstack(columns)
 
 
+def prediction_curves(x, z, free):
+    """Step 3: what the directions avoid where there are covariates."""
+    if x.dtype.kind == "U":
+        targets = indicators(x)
+    else:
+        targets = stats.norm.ppf((stats.rankdata(x) - 0.5) / len(x))[:, None]
+    predictions, lengths, _ = np.linalg.svd(fit(z, stats.zscore(targets)), full_matrices=False)
+    u = stats.norm.cdf(stats.zscore(predictions[:, lengths > 1e-4][:, :3]))
+    return np.hstack([np.cos(np.pi * k * u) for k in range(1, round(free ** (1 / 3)) + 1)])
+
+
 def histogram(values, weights, count):
     nodes = np.linspace(values.min(), values.max(), count)
     shares = np.array([np.interp(values, nodes, hat) @ weights for hat in np.eye(count)])
@@ -102,6 +113,7 @@ def log_pvalues(x, y, order, covariates=(), strata=None):
     ladder = [] if x.dtype.kind == "U" else [k for k in (1, 2, 4, 8, 16) if k < most]
     spaces = {k: cosines(x, k) for k in ladder}
     spaces[most] = indicators(x) if most == levels - 1 else cosines(x, most)
+    avoided = np.hstack((z, prediction_curves(x, z, free))) if covariates and free >= 30 else z
     with_xi = plain and most < levels - 1
     weight = (1 - XI_WEIGHT * with_xi) / len(spaces)
     cells = indicators(strata).T @ indicators(x)
@@ -115,7 +127,7 @@ def log_pvalues(x, y, order, covariates=(), strata=None):
         doubtful = tied > 0.01 or not plain or log_arrangements <= np.log(1e6)
         looks = {}
         for k, space in spaces.items():
-            fitted = fit(np.hstack((z, space)), e)
+            fitted = fit(np.hstack((avoided, space)), e) - fit(avoided, e)
             law = stats.beta(k / 2, (free - k) / 2)
             tail = law.sf(fitted @ fitted / (e @ e))
             if doubtful and tail / weight < 0.05:

@@ -99,6 +99,22 @@ def five_covariates(n: int, rng: Generator) -> Study:
     return Study(x, draw, None, {"covariates": covariates})
 
 
+def not_additive(n: int, effect: str, rng: Generator) -> Study:
+    """Covariates whose effects do not add up in the scores. Each variable has its own."""
+    batch, numbers = np.arange(n) * 3 // n, rng.standard_normal((n, 2))
+    effects = np.column_stack([batch - 1, numbers])
+
+    def draw(rng: Generator, count: int) -> np.ndarray:
+        weights = rng.uniform(0, 1, (count, 3))
+        if effect == "multiplying counts":
+            return rng.poisson(np.exp(weights @ effects.T - 1)).astype(np.int32)
+        return (weights * [4, 1, 1]) @ effects.T + rng.standard_normal((count, n))
+
+    covariates = {"batch": batch.astype(str), "age": numbers[:, 0], "weight": numbers[:, 1]}
+    x = 0.7 * effects.sum(axis=1) + rng.standard_normal(n)
+    return Study(x, draw, None, {"covariates": covariates})
+
+
 def plain_studies() -> Iterator[tuple[str, int, Callable[[Generator], Study]]]:
     for n in SIZES:
         for variables in VARIABLES:
@@ -119,3 +135,10 @@ def adjusted_studies() -> Iterator[tuple[str, int, Callable[[Generator], Study]]
     for n in (48, 300, 2000):
         yield "sequencing depth; counts", n, partial(depth, n)
     yield "five covariates", 48, partial(five_covariates, 48)
+    for n in (48, 300, 2000):
+        for effect in ("multiplying counts", "strong shifts"):
+            yield (
+                f"a batch and two numbers as covariates; {effect}",
+                n,
+                partial(not_additive, n, effect),
+            )

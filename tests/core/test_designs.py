@@ -110,6 +110,7 @@ def test_averaging_is_testing_the_means(method):
         lambda rng: studies.subjects(30, 3, "counts", rng),
         lambda rng: studies.depth(300, rng),
         lambda rng: studies.five_covariates(48, rng),
+        lambda rng: studies.not_additive(600, "multiplying counts", rng),
     ],
 )
 def test_adjusting_removes_what_confounding_makes(study):

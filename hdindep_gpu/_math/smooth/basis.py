@@ -20,6 +20,8 @@ _NEGLIGIBLE = 1e-6  # a column with less of its length left lies in the span of 
 _SUPPORT = 1024
 _OBSERVATIONS_TO_CURVE = 30  # for each covariate, before numeric ones get cosines as well
 _OBSERVATIONS_FOR_TAILS = 100
+_FREEDOM_TO_PREDICT = 30
+_MOST_PREDICTIONS = 3  # of the contrasts between unordered categories
 
 
 class Factor(NamedTuple):
@@ -138,7 +140,8 @@ def basis_for(x: Factor, order: np.ndarray, edges: np.ndarray, nuisance: np.ndar
         candidates = [*_cosines(codes, max(ladder, default=0)), *_indicators(codes)]
     else:
         candidates = list(_cosines(codes, count))
-    directions = _orthonormal(candidates, edges, nuisance)
+    avoided = _orthonormal(_prediction_curves(x, edges, nuisance, free), edges, nuisance)
+    directions = _orthonormal(candidates, edges, np.hstack((nuisance, avoided)))
     found = directions.shape[1]
     return Basis(
         order=order,
@@ -149,6 +152,30 @@ def basis_for(x: Factor, order: np.ndarray, edges: np.ndarray, nuisance: np.ndar
         log_arrangements=_log_arrangements(codes, edges),
         support=_support(codes, smooth=not x.unordered),
     )
+
+
+def _prediction_curves(
+    x: Factor, edges: np.ndarray, nuisance: np.ndarray, free: int
+) -> Iterator[np.ndarray]:
+    """Curves in the design's prediction of X, its propensity score, which the directions avoid.
+
+    Covariates that add up in a variable do not quite add up in its scores. What step 2 leaves of
+    their effect would pass for X's in any direction that the covariates can predict.
+    """
+    from scipy import special
+
+    if nuisance.shape[1] == 0 or free < _FREEDOM_TO_PREDICT:
+        return
+    if x.unordered:
+        targets = (x.values == np.unique(x.values)[:, None]).astype(float)
+    else:
+        targets = special.ndtri(rank_fractions(x.values))[None]
+    targets -= targets.mean(axis=1, keepdims=True)
+    targets /= np.linalg.norm(targets, axis=1, keepdims=True)
+    _, lengths, predictions = np.linalg.svd(fitted(targets, edges, nuisance), full_matrices=False)
+    for prediction in predictions[lengths > _NEGLIGIBLE][:_MOST_PREDICTIONS]:
+        u = special.ndtr(prediction / prediction.std())  # ranks would let rounding break its ties
+        yield from _waves(u, min(LADDER[-1], round(math.cbrt(free))))
 
 
 def is_spanned(values: np.ndarray, edges: np.ndarray, nuisance: np.ndarray) -> bool:
@@ -162,7 +189,10 @@ def rank_fractions(values: np.ndarray) -> np.ndarray:
 
 
 def _cosines(values: np.ndarray, count: int) -> Iterator[np.ndarray]:
-    u = rank_fractions(values)
+    return _waves(rank_fractions(values), count)
+
+
+def _waves(u: np.ndarray, count: int) -> Iterator[np.ndarray]:
     return (np.cos(math.pi * k * u) for k in range(1, count + 1))
 
 
