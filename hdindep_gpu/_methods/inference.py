@@ -131,9 +131,11 @@ class Inference:
             return
         # Two of the n! orders are monotone, and Holm multiplies that chance by the family's size.
         holm_could = math.log(2 * self._n_tested / alpha) <= math.lgamma(n + 1)
-        cure = ", or the method 'holm'" if holm_could and method.fewest_blocks else ""
+        cure = "more observations or fewer variables"
+        if holm_could and method.fewest_blocks:
+            cure = "more observations, fewer variables, or the method 'holm'"
         warn(
             f"With {n} observations and {self._n_tested:,} variables, {method.name} could not have "
             f"rejected even a perfectly monotone variable at alpha = {alpha:g}, so finding "
-            f"nothing says nothing. Try more observations, fewer variables{cure}."
+            f"nothing says nothing. Try {cure}."
         )
