@@ -51,6 +51,8 @@ class Backend:
 
 HOST_BACKENDS = ["numpy-portable", "numpy-tuned", "strict-portable", "torch-portable"]
 GPU_BACKENDS = ["cupy-portable", "cupy-tuned", "streamed-portable", "streamed-tuned"]
+# The portable code is slow on an emulated GPU. tests/cuda runs it on smaller cases than these.
+TOO_LARGE_TO_EMULATE = ("test_every_backend", "test_every_tiling", "test_against_naive_stepdown")
 
 
 def pytest_addoption(parser):
@@ -77,7 +79,14 @@ def pytest_generate_tests(metafunc):
         "backend" in mark.args[0] for mark in metafunc.definition.iter_markers("parametrize")
     )
     if "backend" in metafunc.fixturenames and not named:
-        metafunc.parametrize("backend", HOST_BACKENDS + GPU_BACKENDS * _has_gpu(), indirect=True)
+        metafunc.parametrize("backend", HOST_BACKENDS + _gpu_backends(metafunc), indirect=True)
+
+
+def _gpu_backends(metafunc):
+    if not metafunc.config.getoption("cupy_on_host"):
+        return GPU_BACKENDS * _has_gpu()
+    large = metafunc.definition.name.startswith(TOO_LARGE_TO_EMULATE)
+    return ["cupy-tuned"] if large else ["cupy-portable", "cupy-tuned"]
 
 
 @pytest.hookimpl(tryfirst=True)

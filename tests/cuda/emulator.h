@@ -7,7 +7,7 @@
 
 #define __device__
 #define __global__
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 #define __syncthreads() wait_for_block(__FILE__, __LINE__)
 
 struct Dimension {

@@ -74,7 +74,7 @@ class Case:
     def _run(self, kernel, plan):
         ranker, variant, tile = Ranker(self.gpu, plan), self.variant, self.tile
         if plan.impute:
-            tile = ranker.impute(variant, tile, self.start)
+            tile = ranker.impute(variant.imputing, tile, self.start)
             variant = variant._replace(dtype=tile.dtype, across=False)
         return self.gpu.download(*getattr(ranker, kernel)(variant, tile, self.start))
 

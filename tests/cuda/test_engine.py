@@ -72,9 +72,23 @@ def test_adaptive(gpu, design, nan_policy):
     y[:, :9][rng.random((120, 9)) < 0.1] = np.nan
     given = {"strata": rng.integers(4, size=120), "covariates": rng.random((120, 2))}
     options = {"method": "adaptive", "nan_policy": nan_policy} | {k: given[k] for k in design}
-    result = on_gpu(x, y, engine="tuned", max_memory=800_000, **options)
+    expected = on_cpu(x, y, **options)
+    assert expected.reject
+    for data in y, sparse.csr_array(y):
+        result = on_gpu(x, data, engine="tuned", max_memory=800_000, **options)
+        assert_same_evidence(result, expected)
+
+
+@pytest.mark.parametrize(("n", "size"), [(90, 2), (500, 7), (8200, 30)])
+def test_adaptive_within_many_small_strata(gpu, n, size):
+    rng = np.random.default_rng(0)
+    x, y = graded_signals(n, 6, strongest=30 / n**0.5)
+    y = y.round().clip(0).astype("f4")
+    y[::13, ::2] = np.nan
+    design = {"strata": rng.permutation(n) // size, "covariates": rng.random(n)}
+    options = {"method": "adaptive", "nan_policy": "impute", **design}
+    result = on_gpu(x, sparse.csc_array(y), engine="tuned", **options)
     assert_same_evidence(result, on_cpu(x, y, **options))
-    assert result.reject
 
 
 @pytest.mark.parametrize("method", ["bmb1", "adaptive"])

@@ -49,6 +49,11 @@ class Variant(NamedTuple):
         """For each value."""
         return (3 if self.wide else 2) if self.long else 0
 
+    @property
+    def imputing(self) -> "Variant":
+        """impute.cu needs more registers than each of 1,024 threads can have."""
+        return Variant(self.dtype, _CHUNK, long=True) if self.slots > _CHUNK else self
+
     def grid(self, count: int) -> Grid:
         slots, key_bytes = self.slots * self.variables, 12 if self.wide else 8
         return Grid(-(-count // self.variables), slots // PER_THREAD, slots * key_bytes)

@@ -33,9 +33,10 @@ def bytes_per_variable(gpu: "Gpu", plan: Plan) -> int:
     """On the device, at the peak: the tile and a transposed copy, scratch, and the results."""
     observations = int(plan.order.max()) + 1  # some may have been dropped
     variant = choose_variant(plan.n, _WIDEST, False, gpu.shared_bytes)
-    size = 2 * _WIDEST.itemsize * observations + 8 * variant.scratch_words * plan.n + 32
+    size = 2 * _WIDEST.itemsize * observations + 32
     if plan.impute:
-        size += 4 * (observations + plan.n)
+        size, variant = size + 4 * (observations + plan.n), variant.imputing
+    size += 8 * variant.scratch_words * plan.n
     if plan.basis:
         size += weighing.bytes_per_variable(plan.basis)
     if plan.bootstrap:
@@ -93,7 +94,7 @@ class Kernels:
         if not may_impute or MISSING not in self._gpu.download(found.variation)[0]:
             return found
         del found
-        variant = self._variant(values)
+        variant = self._variant(values).imputing
         verify(self._gpu, parity.check_impute, variant)
         return sort(self._ranker.impute(variant, values, start), start)
 

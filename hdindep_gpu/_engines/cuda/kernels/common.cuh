@@ -12,6 +12,13 @@ constexpr int PER_THREAD = 8;
 // by every thread of a warp with few or no bank conflicts.
 __device__ inline int swizzled(int slot) { return slot ^ ((slot >> 3) & 15); }
 
+// The same number, of which the compiler knows nothing. Otherwise it works out eight addresses for
+// each step once, before a loop, and runs out of registers to keep them in.
+__device__ inline int afresh(int number) {
+    asm volatile("" : "+r"(number));
+    return number;
+}
+
 template <class T>
 __device__ T larger(T one, T other) { return one < other ? other : one; }
 

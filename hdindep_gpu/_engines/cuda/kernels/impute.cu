@@ -18,7 +18,7 @@ __device__ int first_of_tie_group(const Tile& tile, const Variable& v, int rank)
 }
 
 // `notes` is (variables, n), and `complete` is (variables, n_rows).
-extern "C" __global__ void __launch_bounds__(MOST_THREADS)
+extern "C" __global__ void __launch_bounds__(512, 1)
 impute(const char* values, const int* tables, u64* scratch, Arguments a, int keep_ties, int n_rows,
        int* notes, int* complete) {
     const Tile tile{values, tables, a};

@@ -18,7 +18,7 @@ struct Variable {
             return Runs<STRATIFIED>{log_chunk, length - first, tile.stratum_starts() + first};
         };
         for (int first = 0; first < length; first += 1 << log_chunk) {
-            tile.read(index, first + member, team_size, length, keys_of(index),
+            tile.read(index, first + afresh(member), team_size, length, keys_of(afresh(index)),
                       [&](int slot, Key key) { SharedKeys().set(slot - first, key); });
             sort_shared(chunk_at(first));
             copy(SharedKeys(), 0, keys(), first);
@@ -68,10 +68,11 @@ private:
     // A thread always takes the same slots of a chunk, so one copy need not wait for another.
     template <class From, class To>
     __device__ void copy(From from, int from_first, To to, int to_first) const {
+        const int own = afresh(member);
         Key moved[PER_THREAD];
 #pragma unroll
-        for (int e = 0; e < PER_THREAD; ++e) moved[e] = from.get(from_first + member + e * team_size);
+        for (int e = 0; e < PER_THREAD; ++e) moved[e] = from.get(from_first + own + e * team_size);
 #pragma unroll
-        for (int e = 0; e < PER_THREAD; ++e) to.set(to_first + member + e * team_size, moved[e]);
+        for (int e = 0; e < PER_THREAD; ++e) to.set(to_first + own + e * team_size, moved[e]);
     }
 };

@@ -2,7 +2,7 @@
 #include "priorities.cuh"
 #include "variable.cuh"
 
-extern "C" __global__ void __launch_bounds__(MOST_THREADS)
+extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1)
 rank(const char* values, const int* tables, u64* scratch, Arguments a, i64* variation, float* sums) {
     const Tile tile{values, tables, a};
     const Variable v(tile, scratch);

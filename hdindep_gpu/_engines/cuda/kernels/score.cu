@@ -17,7 +17,7 @@ struct Totals {
     }
 };
 
-extern "C" __global__ void __launch_bounds__(MOST_THREADS)
+extern "C" __global__ void __launch_bounds__(MOST_THREADS, 1)
 score(const char* values, const int* tables, u64* scratch, Arguments a, const double* score_sums,
       i64* variation, double* tied_share, double* squares, double* scores) {
     const Tile tile{values, tables, a};

@@ -16,8 +16,9 @@ struct Variable {
     __device__ void sort(KeysOf keys_of) const {
         // Neighbouring threads read neighbouring addresses, whichever variable those belong to.
         const Arguments& a = tile.a;
-        const int own = a.across ? threadIdx.x & ((1 << a.log_variables) - 1) : origin >> a.log_slots;
-        const int first = a.across ? threadIdx.x >> a.log_variables : member;
+        const int thread = afresh(threadIdx.x);
+        const int own = a.across ? thread & ((1 << a.log_variables) - 1) : thread >> (a.log_slots - 3);
+        const int first = a.across ? thread >> a.log_variables : thread & (team_size - 1);
         const int variable = (blockIdx.x << a.log_variables) + own;
         // Without strata, any order within eight slots will do. This one spreads over the banks.
         const int shuffle = STRATIFIED ? 0 : own & 7;

@@ -47,20 +47,22 @@ struct Tile {
     // get spare keys.
     template <class KeyOf, class Put>
     __device__ void read(int variable, int first, int step, int length, KeyOf key_of, Put put) const {
-        // All eight reads are under way before the first is needed. Left unset, the cells make
-        // NVRTC 12.9 spill registers for sm_120.
-        Value cells[PER_THREAD] = {};
+        constexpr int AT_ONCE = 32 / sizeof(Value);  // reads under way before the first is needed
+#pragma unroll 1
+        for (int done = 0; done < PER_THREAD; done += AT_ONCE, first += AT_ONCE * step) {
+            Value cells[AT_ONCE] = {};  // left unset, they make NVRTC 12.9 spill for sm_120
 #pragma unroll
-        for (int e = 0; e < PER_THREAD; ++e) {
-            const int slot = first + e * step;
-            if (slot >= length) continue;
-            const i64 offset = variable * a.variable_stride + row(slot) * a.observation_stride;
-            cells[e] = Value(read_cell(values + offset, a.itemsize));
-        }
+            for (int e = 0; e < AT_ONCE; ++e) {
+                const int slot = first + e * step;
+                if (slot >= length) continue;
+                const i64 offset = variable * a.variable_stride + row(slot) * a.observation_stride;
+                cells[e] = Value(read_cell(values + offset, a.itemsize));
+            }
 #pragma unroll
-        for (int e = 0; e < PER_THREAD; ++e) {
-            const int slot = first + e * step;
-            put(slot, slot < length ? key_of(slot, ordered(cells[e])) : spare_key());
+            for (int e = 0; e < AT_ONCE; ++e) {
+                const int slot = first + e * step;
+                put(slot, slot < length ? key_of(slot, ordered(cells[e])) : spare_key());
+            }
         }
     }
 };
