@@ -1,6 +1,6 @@
 """What the tuned engine asks of a GPU, counted on the host: python -m benchmarks.gpu_counts
 
-No GPU is needed, and no time is measured. docs/gpu.md carries these tables.
+No GPU is needed, and no time is measured. docs/gpu.md carries the table.
 """
 
 import math
@@ -49,10 +49,11 @@ TILES = (
     Tile("bmb1", 500, 2**12),
     Tile("bmb1", 8_192, 64),
     Tile("bmb1", 8_193, 64),
+    Tile("bmb1", 50_000, 16),
     Tile("bmb1", 1_000_000, 1),
     Tile("adaptive", 500, 2**12),
     Tile("adaptive", 500, 2**12, "counts"),
-    Tile("adaptive", 50_000, 64, "sparse"),
+    Tile("adaptive", 50_000, 16, "sparse"),
 )
 
 

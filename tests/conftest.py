@@ -14,6 +14,8 @@ from hypothesis import settings
 import hdindep_gpu as hd
 from hdindep_gpu._util.arrays import to_host
 
+collect_ignore = ["cupy_on_host"]  # it has no doctests, and loads only on Linux
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 # A background job ignores Ctrl-C, and so would its children. Some tests press it.

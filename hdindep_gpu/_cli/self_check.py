@@ -36,7 +36,7 @@ CASES = (
     Case(48, "float32", "C order", "bmb1"),
     Case(100, "int8", "sparse", "bmb1"),
     Case(500, "float64", "F order", "calibrated"),
-    Case(1025, "float64", "C order", "holm"),
+    Case(4100, "float32", "C order", "holm"),
     Case(9000, "float64", "F order", "bmb1"),
     Case(90, "float64", "F order", "adaptive", strata=True),
     Case(9000, "float32", "F order", "adaptive"),

@@ -57,18 +57,19 @@ def test_a_device_that_is_no_device(info):
 
 
 def test_the_check_passes_on_a_sound_gpu_and_runs_every_kernel(info, gpu, unchecked, monkeypatch):
-    launch, grids = gpu.launch, {}
+    launch, launched = gpu.launch, []
 
     def noted(kernel, grid, *arguments):
-        grids[kernel] = grid
+        launched.append((kernel, grid.shared_bytes))
         launch(kernel, grid, *arguments)
 
     monkeypatch.setattr(gpu, "launch", noted)
     said = info("--check")
     assert said.count("\nok ") == 3 * len(self_check.CASES)
     assert f"The engines on {gpu.name} agree" in said
-    assert set(grids) == set(KERNELS)
-    assert max(grid.shared_bytes for grid in grids.values()) >= 48 * 1024
+    kernels, shared_bytes = zip(*launched, strict=True)
+    assert set(kernels) == set(KERNELS)
+    assert max(shared_bytes) >= min(64 * 1024, gpu.shared_bytes)
 
 
 def test_a_kernel_that_does_not_run_fails_the_check(info, gpu, unchecked, one_case, monkeypatch):
