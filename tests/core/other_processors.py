@@ -16,13 +16,14 @@ from hdindep_gpu._engines.cpu.vectors import processor
 
 
 def print_assembly():
-    from hdindep_gpu._engines.cpu.vectors.products import LANE, passing_octets
+    from hdindep_gpu._engines.cpu.vectors.products import LANE, any_above
 
     @numba.njit
-    def product(words, panels, lanes):
-        return passing_octets(words, 0, panels, lanes, 0, 1, lanes)
+    def product(words, panels, lanes, flags):
+        return any_above(words, panels, lanes, 1, lanes, 0, 0, flags)
 
     arrays = np.empty((1, 1, 1), np.uint32), np.empty(1, np.int8), np.empty(1, LANE)
+    arrays += (np.empty(1, np.int64),)
     product.compile(tuple(map(numba.typeof, arrays)))
     print(*product.inspect_asm().values())
 

@@ -4,7 +4,6 @@ import os
 import re
 import subprocess
 import sys
-from functools import reduce
 from pathlib import Path
 
 import numba
@@ -12,14 +11,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import hdindep_gpu as hd
 from hdindep_gpu._engines import cpu
-from hdindep_gpu._engines.cpu import rounding
+from hdindep_gpu._engines.cpu import rounding, screen
 from hdindep_gpu._engines.cpu.screen import Screen
 from hdindep_gpu._engines.cpu.vectors import processor
-from hdindep_gpu._engines.cpu.vectors.products import LANE, OCTET, PANEL, ROWS, passing_octets
+from hdindep_gpu._engines.cpu.vectors.products import LANE, PANEL, ROWS, any_above
 from hdindep_gpu._math.blocks import block_sums, studentised
 from hdindep_gpu._math.plan import Bootstrap
 from hdindep_gpu._math.staircases import Staircases
@@ -60,30 +59,29 @@ RANKS = ("random", "extreme", "alike", "equal")
 
 
 def float32_draws(sums, multipliers):
-    """(variables, draws), each as one chain of fused multiply-adds."""
-    draws = np.zeros((len(sums), len(multipliers)), np.float32)
-    for one, other in zip(sums.T.astype(np.longdouble), multipliers.T, strict=True):
-        draws = (one[:, None] * other + draws).astype(np.float32)
-    return draws
+    """(variables, draws), in the screen's order of summing."""
+    draws = [[rounding.dot(draw, row) for draw in multipliers] for row in sums]
+    return np.array(draws, np.float32).reshape(len(sums), len(multipliers))
 
 
 @numba.njit
-def octet_bits(words, row, rounded, panel, limits):
-    return passing_octets(words, row, rounded.panels, rounded.starts, panel, rounded.shift, limits)
+def flagged(words, rounded, limits, row, panel):
+    flags = np.zeros(ROWS, np.int64)
+    panels, starts, shift = rounded.panels, rounded.starts, rounded.shift
+    any_above(words, panels, starts, shift, limits, row - row % ROWS, panel, flags)
+    return flags[row % ROWS]
 
 
 def passes(sums, multipliers, row, bar):
     """Whether each draw of one variable gets through the screen."""
     rounded = rounding.rounded_multipliers(multipliers)
-    chunk, width = rounding.empty_chunk(rounded, len(sums)), rounded.scale.size
+    chunk, passed = rounding.empty_chunk(rounded, len(sums)), np.empty(len(bar), bool)
     bounds = rounding.round_chunk(sums, np.arange(len(sums)), rounded.longest, chunk)
-    at_centre = np.resize(float32_draws(chunk.centre, multipliers), width)
-    limits, passed = np.empty(width, LANE), np.empty(len(bar), bool)
+    rounding.set_margins(rounded, bounds, chunk)
     for b in range(len(bar)):
-        alone = np.where(np.arange(width) == b, bar[b], np.float32(np.inf))
-        rounding.fill_limits(rounded, bounds, chunk.centre[0], at_centre, alone, limits)
-        bits = octet_bits(chunk.words, row - row % ROWS, rounded, b // PANEL, limits)
-        passed[b] = bits >> (row % ROWS * PANEL + b % PANEL) // OCTET & 1
+        alone = np.full(rounded.scale.size, np.iinfo(LANE).max, LANE)
+        alone[b] = rounding.limit(bar[b], chunk.level[b], chunk.slope[b])
+        passed[b] = flagged(chunk.words, rounded, alone, row, b // PANEL) >> b % PANEL & 1
     return passed
 
 
@@ -147,20 +145,27 @@ def test_the_bound_is_tight_enough_to_be_of_use(m, margin, ranks):
 )
 def test_the_steps_are_those_of_every_draw(seed, m, multipliers, ranks, studentise):
     rng = np.random.default_rng(seed)
-    count, n_resamples = rng.integers(1, 30_000 // m + 2), rng.integers(1, 80)
+    count, n_resamples = rng.integers(1, 30_000 // (m + 20)), rng.integers(1, 80)
     sums = block_sums(ranks_of(ranks, rng, count, 2 * m + 1), 1, np)
     multipliers = MULTIPLIERS[multipliers](rng, (n_resamples, m)).astype(np.float32)
     variation = rng.integers(-2, rng.choice([4, 300, 2**40]), count)
     tested = variation > 0
-    draws = float32_draws((studentised(sums, np) if studentise else sums)[tested], multipliers)
+    scaled = sums.copy()
+    if studentise:
+        screen._studentise(scaled)
+        assert_allclose(scaled, studentised(sums.astype(float), np), atol=1e-6)
+    draws = float32_draws(scaled[tested], multipliers)
+    terms = scaled[tested].astype(float), multipliers.T.astype(float)
+    assert (abs(draws - np.matmul(*terms)) <= 1e-5 * np.matmul(*map(abs, terms)) + 1e-41).all()
     draw, place = np.meshgrid(np.arange(n_resamples), variation[tested])
     expected = Staircases.from_candidates(draw.ravel(), place.ravel(), draws.ravel())
 
     sums[~tested] = np.nan
-    screen = Screen(Bootstrap(1, multipliers, studentise), rng.choice([1, 1e5, np.inf]))
-    tiles = np.array_split(rng.permutation(count), rng.integers(1, 6))
-    with screen.one_pass():
-        found = reduce(Staircases.merge, [screen.staircases(variation[t], sums[t]) for t in tiles])
+    product = Screen(Bootstrap(1, multipliers, studentise), rng.choice([1, 1e5, np.inf]))
+    with product.one_pass() as pooled:
+        for tile in np.array_split(rng.permutation(count), rng.integers(1, 6)):
+            product.staircases(variation[tile], sums[tile])
+        found = pooled()
     for name, values in vars(expected).items():
         assert_array_equal(getattr(found, name), values, name)
 
@@ -168,20 +173,29 @@ def test_the_steps_are_those_of_every_draw(seed, m, multipliers, ranks, studenti
 @needs_vectors
 def test_every_draw_may_be_a_step():
     sums = np.outer(np.arange(3000), [1, 1]).astype(np.float32)
-    screen = Screen(Bootstrap(1, np.ones((64, 2), np.float32), False), np.inf)
-    steps = screen.staircases(np.arange(3000, 0, -1), sums)
+    product = Screen(Bootstrap(1, np.ones((64, 2), np.float32), False), np.inf)
+    steps = product.staircases(np.arange(3000, 0, -1), sums)
     assert_array_equal(steps.height, np.tile(2 * np.arange(3000), 64))
 
 
 @needs_vectors
-def test_tiles_share_their_steps_only_within_a_pass():
+def test_tiles_pool_their_steps_only_within_a_pass():
     rng = np.random.default_rng(0)
     variation, sums = rng.integers(1, 999, 500), rng.standard_normal((500, 20), np.float32)
-    screen = Screen(Bootstrap(1, rng.standard_normal((99, 20), np.float32), False), np.inf)
-    with screen.one_pass():
-        first = screen.staircases(variation + 999, sums)
-        assert screen.staircases(variation, sums).draw.size == 0
-    assert_array_equal(screen.staircases(variation, sums).height, first.height)
+    product = Screen(Bootstrap(1, rng.standard_normal((99, 20), np.float32), False), np.inf)
+    with product.one_pass() as pooled:
+        product.staircases(variation + 999, sums)
+        product.staircases(variation, sums)
+        both = pooled()
+    assert both.variation.min() > 999
+    assert_array_equal(product.staircases(variation, sums).height, both.height)
+
+
+def test_only_whole_copies_are_dropped():
+    sums = np.array([[1, 2], [3, 4], [1, 2], [3, 4], [1, 2], [1, 5], [3, 4]], np.float32)
+    variation = np.array([7, 7, 7, 7, 7, 7, 8])
+    screen._drop_copies(variation, sums, np.full(screen._REMEMBERED, -1))
+    assert_array_equal(variation, [7, 7, 0, 0, 0, 7, 8])
 
 
 @needs_vectors
@@ -198,12 +212,44 @@ def test_tiles_and_threads_change_no_bit(method):
 
 
 @needs_vectors
-def test_multipliers_that_could_overflow_are_left_to_blas():
-    def suits(size):
-        return Screen.suits(Bootstrap(3, np.full((99, 50), size, np.float32), False), 10**6)
+@pytest.mark.filterwarnings("ignore:.*could not have rejected")
+def test_the_largest_multipliers_that_are_allowed():
+    x, y = graded_signals(48, 1500, 0.9, strongest=3)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (99, 23))
+    small, large = (
+        hd.stepdown(x, y, multipliers=size * signs, rng=0, engine="tuned") for size in (1, 2.0**120)
+    )
+    assert_array_equal(small.null_distribution * 2.0**120, large.null_distribution)
 
-    assert suits(-1e35)
-    assert not suits(-1e37)
+
+FAULTS = {
+    "signs": lambda rounded: rounded._replace(panels=-rounded.panels),
+    "order of bytes": lambda rounded: rounded._replace(panels=rounded.panels[..., ::-1].copy()),
+    "order of draws": lambda rounded: rounded._replace(starts=rounded.starts[..., ::-1].copy()),
+    "no margin": lambda rounded: rounded._replace(
+        length=0 * rounded.length, error=0 * rounded.error
+    ),
+}
+
+
+@needs_vectors
+@pytest.mark.parametrize("fault", FAULTS.values(), ids=FAULTS)
+@pytest.mark.parametrize("n", [48, 700])
+def test_a_faulty_screen_is_not_used(monkeypatch, fault, n):
+    trial = cpu.product._screen_passes_trial
+    monkeypatch.setattr(cpu.product, trial.__name__, trial.__wrapped__)
+    monkeypatch.setattr(
+        screen, "rounded_multipliers", lambda exact: fault(rounding.rounded_multipliers(exact))
+    )
+    x, y = graded_signals(n, 2500, 0.5, strongest=3)
+    with pytest.warns(UserWarning, match="failed its check"):
+        result = hd.stepdown(x, y, n_resamples=99, rng=0, engine="tuned")
+    assert_same_answer(result, hd.stepdown(x, y, n_resamples=99, rng=0, engine="portable"))
+
+
+@needs_vectors
+def test_a_sound_screen_passes_its_trial():
+    assert all(map(cpu.product._screen_passes_trial, [*range(2, 140), *range(140, 1025, 17)]))
 
 
 @pytest.mark.parametrize("n_resamples", [19, 64, 199])

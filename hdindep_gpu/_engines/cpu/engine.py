@@ -76,8 +76,9 @@ class CpuEngine(Engine):
         return 2 * (8 * self.plan.n + 4 * self._blocks + 32)  # the product has the other half
 
     def run(self, tiles: Iterable[Tile]) -> Generator[Summary]:
-        with self._product.one_pass() if self._product else nullcontext():
+        with self._product.one_pass() if self._product else nullcontext(Staircases.empty) as pooled:
             yield from super().run(tiles)
+            yield Summary(staircases=pooled())
 
     def reduce(self, values: Array, start: int) -> tuple[np.ndarray, Staircases]:
         tile = values if is_host_sparse(values) else to_host(values)

@@ -3,6 +3,7 @@
 This serves any processor and any size. `screen` is faster where it suits.
 """
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import TYPE_CHECKING
@@ -12,6 +13,7 @@ import numpy as np
 from ..._math import blocks
 from ..._math.plan import Bootstrap
 from ..._math.staircases import Staircases
+from ..._util.warn import warn
 from ..threads import blas_libraries
 from .alignment import LINE_BYTES, aligned, aligned_empty
 
@@ -36,9 +38,35 @@ def product_for(
     if large:
         from .screen import Screen
 
-        if Screen.suits(bootstrap, p):
+        if Screen.suits(bootstrap, p) and _screen_passes_trial(bootstrap.m):
             return Screen(bootstrap, max_memory)
     return Product(bootstrap, max_memory, compiled)
+
+
+@cache
+def _screen_passes_trial(m: int) -> bool:
+    """The screen's instructions differ by processor, and a fault would only lose steps, silently.
+
+    So it must first agree with BLAS on whole numbers, whose products are exact in any order.
+    Variables come in nearly equal pairs, so that many steps are far lower than the margin.
+    """
+    from .screen import Screen
+
+    rng = np.random.default_rng(0)
+    bootstrap = Bootstrap(1, rng.integers(-99, 99, (130, m)).astype(np.float32), False)
+    sums = rng.integers(-99, 99, (35, m)).astype(np.float32).repeat(2, axis=0)
+    sums[::2, 0] += 1
+    ours, blas = (
+        vars(product.staircases(np.arange(len(sums), 0, -1), sums))
+        for product in (Screen(bootstrap, np.inf), Product(bootstrap, np.inf, compiled=False))
+    )
+    if all(np.array_equal(ours[field], blas[field]) for field in blas):
+        return True
+    warn(
+        "The bootstrap's fast path failed its check on this processor, so a slower one is used. "
+        "The results are not affected. Please report this, with the output of `hdindep info`."
+    )
+    return False
 
 
 class Product:
@@ -58,9 +86,9 @@ class Product:
         rows = min(512, max(256, 2 * m)) // _LINE * _LINE
         self._rows = max(1, min(rows, int(min(max_memory, _MOST_BYTES)) // (12 * n_resamples)))
 
-    def one_pass(self) -> AbstractContextManager[None]:
-        """Tiles share nothing here: a higher bar would spare no draw."""
-        return nullcontext()
+    def one_pass(self) -> AbstractContextManager[Callable[[], Staircases]]:
+        """Tiles pool nothing here: a higher bar would spare no draw."""
+        return nullcontext(Staircases.empty)
 
     def staircases(self, variation: np.ndarray, sums: np.ndarray) -> Staircases:
         """Going from the weakest variable to the strongest, each draw's records are its steps."""

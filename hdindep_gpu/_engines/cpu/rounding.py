@@ -5,9 +5,9 @@ the bytes, and ê and â for their nearest whole numbers. By Cauchy–Schwarz,
 
     s·t·ε·(Â − c) = ê·â + ê·(a − â) + (e − ê)·a  ≤  ê·â + ‖ê‖‖a − â‖ + ‖e − ê‖‖a‖.
 
-A float32 product of m terms is within m·u·‖ε‖‖Â‖ / (1 − m·u) of the true one, with u = 2⁻²⁴, unless
-it underflows. That covers both the draw itself and ε·c. Taking c out keeps the bound tight when
-the variables are alike.
+A float32 product of m terms is within m·u·‖ε‖‖Â‖ / (1 − m·u) of the true one, with u = 2⁻²⁴, in any
+order of summing, unless it underflows. That covers both the draw itself and ε·c. Taking c out
+keeps the bound tight when the variables are alike.
 
 The blocks are cut into segments whose lengths ‖ê‖ and ‖â‖ multiply to less than a lane holds. A sum
 may wrap on its way, but it ends right. The instruction wants one factor unsigned, so â has _MOST
@@ -23,9 +23,10 @@ from numpy import float32, float64, int32, uint32
 
 from ..._util.jit import compiled
 from .alignment import aligned
-from .vectors.products import DEPTH, LANE, OCTET, PANEL
+from .vectors.products import DEPTH, LANE, PANEL, ROWS
 
-_MOST = 90  # of |ê| and |â|: two products of 90 by 180 stay under 2¹⁵, where they would saturate
+# Of |ê| and |â|. Two products of 90 by 180 stay under 2¹⁵, where a 16-bit lane would saturate.
+_MOST = 90 if DEPTH == 2 else 127
 # Blocks in a segment. Shorter ones allow finer scales, but a single one is faster than two.
 _SEGMENT, _ONLY_SEGMENT = 64, 128
 _LOWEST, _HIGHEST = float(np.iinfo(LANE).min), float(np.iinfo(LANE).max)
@@ -39,9 +40,9 @@ _REPEAT = 0x10001 if DEPTH == 2 else 1
 
 
 class Multipliers(NamedTuple):
-    """ε, padded with zeros to whole octets of octets, in the shapes of `vectors.products`."""
+    """ε. Its bytes are padded with zeros, in the shapes of `vectors.products`."""
 
-    exact: np.ndarray
+    exact: np.ndarray  # (B, m)
     panels: np.ndarray  # ê
     starts: np.ndarray
     shift: int  # of each segment's sum, so that their total fits a lane
@@ -52,13 +53,15 @@ class Multipliers(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    """Room for a chunk. Variables run along the last axis, so that every loop vectorises."""
+    """Room for a chunk of variables, and for what turns a draw's bar into its limit."""
 
-    centre: np.ndarray  # c: (1, m)
-    centred: np.ndarray  # Â − c: (segments · steps · DEPTH, variables), zero beyond block m
-    words: np.ndarray  # â: (segments, steps, variables)
-    squares: np.ndarray  # (variables,)
-    peaks: np.ndarray  # (variables,)
+    centre: np.ndarray  # c
+    centred: np.ndarray  # Â − c: (variables, segments · steps · DEPTH), zero beyond block m
+    whole: np.ndarray  # â + _MOST, as flat bytes
+    lanes: np.ndarray  # the same memory, DEPTH bytes at a time
+    words: np.ndarray  # the same, as the product reads it: (variables, segments, steps)
+    level: np.ndarray  # for each draw, the bar whose limit is 0
+    slope: np.ndarray  # and how fast the limit rises with the bar
 
 
 def rounded_multipliers(multipliers: np.ndarray) -> Multipliers:
@@ -66,8 +69,8 @@ def rounded_multipliers(multipliers: np.ndarray) -> Multipliers:
     segments = 1 if DEPTH == 4 or m <= _ONLY_SEGMENT else -(-m // _SEGMENT)
     steps = -(-m // (segments * DEPTH))
     longest = 0.99 * math.sqrt(_HIGHEST) - math.sqrt(steps * DEPTH) / 2  # rounding adds the rest
-    padded = np.pad(multipliers, ((0, -count % OCTET**2), (0, segments * steps * DEPTH - m)))
-    e = padded.astype(float64).reshape(len(padded), segments, -1)
+    e = np.zeros((count + -count % PANEL, segments, steps * DEPTH))
+    e.reshape(len(e), -1)[:count, :m] = multipliers
     size = np.maximum(
         np.abs(e).max(axis=(1, 2)) / _MOST, np.sqrt(np.vecdot(e, e).max(axis=1)) / longest
     )
@@ -78,7 +81,7 @@ def rounded_multipliers(multipliers: np.ndarray) -> Multipliers:
     panels = whole.astype(np.int8).reshape(-1, PANEL, segments, steps, DEPTH)
     starts = (-_MOST * whole.sum(axis=2)).astype(np.int64).reshape(-1, PANEL, segments)
     return Multipliers(
-        exact=aligned(padded[:, :m].reshape(-1, OCTET, m).mT),
+        exact=aligned(multipliers),
         panels=aligned(np.moveaxis(panels, 1, 3)),
         starts=aligned(starts.astype(LANE).mT),
         shift=(segments - 1).bit_length(),
@@ -91,81 +94,81 @@ def rounded_multipliers(multipliers: np.ndarray) -> Multipliers:
 
 def empty_chunk(multipliers: Multipliers, variables: int) -> Chunk:
     _, segments, steps, *_ = multipliers.panels.shape
-    variables = (-(-variables // 16) | 1) * 16  # an odd number of lines spreads over the cache
+    count, m = multipliers.exact.shape
+    variables += -variables % ROWS
+    whole = np.zeros(variables * segments * steps * DEPTH, np.uint8)
     return Chunk(
-        centre=np.zeros((1, multipliers.exact.shape[1]), float32),
-        centred=np.zeros((segments * steps * DEPTH, variables), float32),
-        words=np.zeros((segments, steps, variables), uint32),
-        squares=np.empty(variables, float32),
-        peaks=np.empty(variables, float32),
+        centre=np.zeros(m, float32),
+        centred=np.zeros((variables, segments * steps * DEPTH), float32),
+        whole=whole,
+        lanes=whole.view(f"u{DEPTH}"),
+        words=np.zeros((variables, segments, steps), uint32),
+        level=np.empty(count),
+        slope=np.empty(count),
     )
 
 
-@partial(compiled, fastmath={"nnan", "nsz"})  # makes `max` one instruction
+@partial(compiled, fastmath={"reassoc", "contract"})  # so that the sum vectorises
+def dot(one: np.ndarray, other: np.ndarray) -> float32:
+    total = float32(0)
+    for k in range(one.size):
+        total += one[k] * other[k]
+    return total
+
+
+@compiled
 def round_chunk(
     sums: np.ndarray, rows: np.ndarray, longest: float, chunk: Chunk
 ) -> tuple[float, float, float]:
     """Fill in c and â for `sums[rows]`. Return s, and bounds on ‖a‖ and on ‖a − â‖."""
-    centre, centred, words = chunk.centre[0], chunk.centred, chunk.words
-    squares, peaks = chunk.squares, chunk.peaks
-    count, (segments, steps, _) = rows.size, words.shape
-    sampled = min(count, _SAMPLED)
-    for r in range(sampled):
+    centre, centred, whole, lanes, words, _, _ = chunk
+    count, (_, segments, steps) = rows.size, words.shape
+    size, width = steps * DEPTH, segments * steps * DEPTH
+    for r in range(min(count, _SAMPLED)):
         row, kept_share = sums[rows[r]], float32(r / (r + 1))
         for k in range(centre.size):
             centre[k] = row[k] + (centre[k] - row[k]) * kept_share
-    for r in range(0, count, 4):  # four at a time, so that their cache misses overlap
-        one, two = sums[rows[r]], sums[rows[min(r + 1, count - 1)]]
-        three, four = sums[rows[min(r + 2, count - 1)]], sums[rows[min(r + 3, count - 1)]]
+    for r in range(count):
+        row, out = sums[rows[r]], centred[r]
         for k in range(centre.size):
-            c, out = centre[k], centred[k, r:]
-            out[0], out[1], out[2], out[3] = one[k] - c, two[k] - c, three[k] - c, four[k] - c
+            out[k] = row[k] - centre[k]
 
-    square = peak = float32(0)
-    for segment in range(segments):
-        for r in range(count):
-            squares[r] = peaks[r] = 0
-        for k in range(steps * DEPTH):
-            values = centred[segment * steps * DEPTH + k]
-            for r in range(count):
-                squares[r] += values[r] * values[r]
-                peaks[r] = max(peaks[r], abs(values[r]))
-        for r in range(count):
-            square, peak = max(square, squares[r]), max(peak, peaks[r])
-            squares[r] = 0
-    scale = float32(1 / max(float(peak / _MOST), math.sqrt(square) / longest, _SMALLEST_SIZE))
+    flat, bits = centred.flat, int32(0)
+    for i in range(count * width):  # a maximum vectorises over integers, which order alike
+        bits = max(bits, float32(abs(flat[i])).view(int32))
+    peak, row_square, segment_square = int32(bits).view(float32), float32(0), float32(0)
+    for r in range(count):
+        square = float32(0)
+        for first in range(0, width, size):
+            segment = centred[r, first : first + size]
+            part = dot(segment, segment)
+            square, segment_square = square + part, max(segment_square, part)
+        row_square = max(row_square, square)
+    scale = float32(1 / max(peak / _MOST, math.sqrt(segment_square) / longest, _SMALLEST_SIZE))
 
-    for k in range(len(centred)):
-        line, byte = k // DEPTH, k % DEPTH
-        values, word = centred[k], words[line // steps, line % steps]
-        kept, place = uint32(0xFFFFFFFF if byte else 0), uint32(_REPEAT << 8 * byte)
-        for r in range(count):
-            a = values[r] * scale
-            whole = np.rint(a)
-            squares[r] += (a - whole) * (a - whole)
-            word[r] = (word[r] & kept) + uint32(int32(whole) + _MOST) * place
+    for i in range(count * width):
+        a = flat[i] * scale
+        nearest = np.rint(a)
+        whole[i], flat[i] = int32(nearest) + _MOST, a - nearest
+    out = words.flat
+    for i in range(count * segments * steps):
+        out[i] = lanes[i] * uint32(_REPEAT)
     error = float32(0)
     for r in range(count):
-        error = max(error, squares[r])
-    length = float64(scale) * math.sqrt(segments * square)
+        error = max(error, dot(centred[r], centred[r]))
+    length = float64(scale) * math.sqrt(row_square)
     return float64(scale), _SAFETY * length + _SPARE, _SAFETY * math.sqrt(error) + _SPARE
 
 
-@partial(compiled, fastmath={"nnan", "nsz"})
-def fill_limits(
-    multipliers: Multipliers,
-    rounded: tuple[float, float, float],
-    centre: np.ndarray,
-    at_centre: np.ndarray,
-    bar: np.ndarray,
-    limits: np.ndarray,
+@compiled
+def set_margins(
+    multipliers: Multipliers, rounded: tuple[float, float, float], chunk: Chunk
 ) -> None:
-    """For each draw, a product of bytes at or under which the float32 draw cannot beat `bar`.
-
-    `rounded` is what `round_chunk` returned, and `at_centre` is ε·c in float32.
-    """
+    """Prepare `limit`, given what `round_chunk` returned."""
     scale, length, error = rounded
-    scales, lengths, errors = multipliers.scale, multipliers.length, multipliers.error
+    centre, level, slope = chunk.centre, chunk.level, chunk.slope
+    exact, scales = multipliers.exact, multipliers.scale
+    lengths, errors = multipliers.length, multipliers.error
     m, square = centre.size, 0.0
     for k in range(m):
         square += float64(centre[k]) * centre[k]
@@ -173,8 +176,15 @@ def fill_limits(
     in_float32 = _SAFETY * m * _UNIT * (length + 2 * scale * math.sqrt(square))
     divisor = 1 << multipliers.shift
     shifted_out = multipliers.panels.shape[1] * (divisor - 1)
-    for b in range(limits.size):
-        rise = scale * scales[b] * (float64(bar[b]) - at_centre[b] - m * _UNDERFLOW)
+    for b in range(level.size):
+        level[b] = dot(exact[b], centre)
+    for b in range(level.size):
         margin = lengths[b] * (error + in_float32) + errors[b] * (length + in_float32)
-        limit = np.floor((rise - margin - shifted_out) * (1 / divisor))
-        limits[b] = int32(min(max(limit, _LOWEST), _HIGHEST))
+        level[b] += m * _UNDERFLOW + (margin + shifted_out) / (scale * scales[b])
+        slope[b] = scale * scales[b] * (1 / divisor)
+
+
+@compiled
+def limit(bar: float, level: float, slope: float) -> int:
+    """A product of bytes at or under which the float32 draw cannot beat `bar`."""
+    return int32(min(max(np.floor((bar - level) * slope), _LOWEST), _HIGHEST))

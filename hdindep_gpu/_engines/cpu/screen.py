@@ -1,37 +1,45 @@
 """The staircases without most of the draws: a product in bytes shows which could be steps.
 
 Only those are computed in float32, so the steps are exactly those of computing every draw.
-`rounding` has the proof. Variables go from the weakest to the strongest, a chunk at a time, and
-each draw has a bar: its maximum so far. Steps from other tiles raise the bars as they are passed.
+`rounding` has the proof. Variables go from the weakest to the strongest, and each draw has a bar:
+its maximum so far. Steps from other tiles raise the bars as they are passed.
 """
 
+import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy import float32, uint32, uint64
 
-from ..._math import blocks
 from ..._math.plan import Bootstrap
 from ..._math.staircases import Staircases
 from ..._util.jit import compiled
-from .alignment import aligned_empty
-from .rounding import Chunk, Multipliers, empty_chunk, fill_limits, round_chunk, rounded_multipliers
+from .rounding import (
+    Chunk,
+    Multipliers,
+    dot,
+    empty_chunk,
+    limit,
+    round_chunk,
+    rounded_multipliers,
+    set_margins,
+)
 from .vectors.processor import VECTOR_BYTES
-from .vectors.products import LANE, OCTET, PANEL, ROWS, exact_octets, passing_octets
+from .vectors.products import LANE, PANEL, ROWS, any_above
 
 _MOST_BLOCKS = 2**10  # the margin grows with √m, and beyond this too many draws are within it
 _VARIABLES_PER_BLOCK = 16  # with fewer, the bars stay too low
-_CHUNK = 512  # variables that share a centre and a scale
-_BAND = 64  # variables whose bytes stay in the L1 cache while every panel passes
-_MOST_BYTES = 2**25
-_BYTES_PER_DRAW = 18  # if every one were a step
-_USUAL_STEPS = 16  # of one draw in one tile
-_STUDENTISED_CELLS = 2**15  # at a time, to stay in cache
-_OCTETS = PANEL // OCTET  # in a panel
+_CHUNK = 1024  # variables that share a centre and a scale
+_MOST_BYTES = 2**21  # of a chunk
+_BYTES_PER_BLOCK = 8  # of a variable in a chunk
+_BAND = 64  # variables whose bytes stay in cache while every panel passes
+_USUAL_STEPS = 32  # of one draw in one tile, at most
+_REMEMBERED = 251  # distinct variables, to find their copies. A prime spreads them evenly.
 
 
 class _Steps(NamedTuple):
@@ -55,17 +63,10 @@ class _Tile(NamedTuple):
     order: np.ndarray  # the tested variables, weakest first
 
 
-class _Work(NamedTuple):
-    """One thread's buffers for one tile."""
-
-    size: int  # of a chunk
-    chunk: Chunk
-    bar: np.ndarray  # for each draw; infinite for those that are padding
-    limits: np.ndarray  # the bars, for the product in bytes
-    at_centre: np.ndarray  # ε·c
-    rows: np.ndarray  # with `octets`, the draws to compute in float32
-    octets: np.ndarray
-    draws: np.ndarray  # (OCTET, OCTET)
+class _Bars(NamedTuple):
+    heights: np.ndarray  # for each draw
+    limits: np.ndarray  # the same, for the product in bytes. Padding has the highest there is.
+    flags: np.ndarray  # room for the answer of `any_above`
 
 
 class Screen:
@@ -73,78 +74,62 @@ class Screen:
 
     @staticmethod
     def suits(bootstrap: Bootstrap, p: int) -> bool:
-        if not VECTOR_BYTES or bootstrap.m > min(_MOST_BLOCKS, p / _VARIABLES_PER_BLOCK):
-            return False
-        # The bound assumes that no draw overflows. |W| is under 3.
-        highest = (
-            float(np.abs(bootstrap.multipliers).max()) * bootstrap.m * 3 * bootstrap.block_size
-        )
-        return highest < float(np.finfo(np.float32).max)
+        return VECTOR_BYTES > 0 and bootstrap.m <= min(_MOST_BLOCKS, p / _VARIABLES_PER_BLOCK)
 
     def __init__(self, bootstrap: Bootstrap, max_memory: float) -> None:
         self._studentise = bootstrap.studentise
         self._n_resamples = len(bootstrap.multipliers)
         self._multipliers = rounded_multipliers(bootstrap.multipliers)
-        fits = int(min(max_memory, _MOST_BYTES)) // (_BYTES_PER_DRAW * self._n_resamples)
-        self._chunk = max(1, min(_CHUNK, fits) // ROWS) * ROWS
+        fits = int(min(max_memory, _MOST_BYTES)) // (_BYTES_PER_BLOCK * bootstrap.m)
+        self._chunk = max(1, min(_CHUNK, fits))
         self._lock = threading.Lock()
-        self._so_far: _Steps | None = None
+        self._pooling, self._pool = False, _Steps.room_for(0)
 
     @contextmanager
-    def one_pass(self) -> Iterator[None]:
-        """Within it, a tile leaves out the steps that other tiles have beaten.
-
-        Which those are depends on timing. The merged staircases do not.
-        """
-        self._so_far = _Steps.room_for(0)
+    def one_pass(self) -> Iterator[Callable[[], Staircases]]:
+        """Within it, tiles pool their steps and return none. It gives a function that has them."""
+        self._pooling = True
         try:
-            yield
+            yield lambda: self._by_draw(self._pool)
         finally:
-            self._so_far = None
+            self._pooling, self._pool = False, _Steps.room_for(0)
 
     def staircases(self, variation: np.ndarray, sums: np.ndarray) -> Staircases:
         """`sums` is overwritten if it is to be studentised."""
+        variation = variation.copy()
+        _drop_copies(variation, sums, np.full(_REMEMBERED, -1))
         order = _weakest_first(variation)
         if order.size == 0:
             return Staircases.empty()
         if self._studentise:
-            sums[variation <= 0] = 0
-            size = max(1, _STUDENTISED_CELLS // sums.shape[1])
-            for first in range(0, len(sums), size):
-                sums[first : first + size] = blocks.studentised(sums[first : first + size], np)
-        found = self._steps(_Tile(variation, sums, order))
+            _studentise(sums)
+        found = self._steps(_Tile(variation, sums, order), self._pool)
+        if not self._pooling:
+            return self._by_draw(found)
         with self._lock:
-            if self._so_far is not None:
-                self._so_far = self._merged(self._so_far, found)
-        narrow = found.draw.astype(np.min_scalar_type(self._n_resamples))
-        return Staircases.from_candidates(*found.at(np.argsort(narrow, kind="stable")))
+            both = _Steps.room_for(self._pool.draw.size + found.draw.size)
+            bars = np.full(self._n_resamples, -np.inf, float32)
+            self._pool = both.at(slice(_merge(self._pool, found, bars, both)))
+        return Staircases.empty()
 
-    def _steps(self, tile: _Tile) -> _Steps:
-        width, size = self._multipliers.scale.size, min(self._chunk, tile.order.size)
-        most_candidates = min(size, _BAND) * width // OCTET + OCTET
-        work = _Work(
-            size=size,
-            chunk=empty_chunk(self._multipliers, size),
-            bar=np.where(np.arange(width) < self._n_resamples, -np.inf, np.inf).astype(np.float32),
-            limits=aligned_empty(width, LANE),
-            at_centre=np.empty(width, np.float32),
-            rows=np.empty(most_candidates, np.int64),
-            octets=np.empty(most_candidates, np.int64),
-            draws=np.empty((OCTET, OCTET), np.float32),
-        )
-        room = _Steps.room_for((size + _USUAL_STEPS) * width)
-        parts, done = [], 0
-        while done < tile.order.size:
-            known = self._so_far or _Steps.room_for(0)
-            done, count = _sweep(tile, done, self._multipliers, known, work, room)
-            parts.append([field[:count].copy() for field in room])
-        steps = _Steps(*map(np.concatenate, zip(*parts, strict=True)))
-        return steps.at(_weakest_first(steps.variation))
+    def _steps(self, tile: _Tile, known: _Steps) -> _Steps:
+        chunk = empty_chunk(self._multipliers, min(self._chunk, tile.order.size))
+        room = _USUAL_STEPS * self._n_resamples
+        while True:
+            found = _Steps.room_for(room)
+            bars = _Bars(
+                np.full(self._n_resamples, -np.inf, float32),
+                np.full(self._multipliers.scale.size, np.iinfo(LANE).max, LANE),
+                np.empty(ROWS, np.int64),
+            )
+            count = _sweep(tile, known, self._multipliers, chunk, bars, found)
+            if count <= room:
+                return found.at(_weakest_first(found.variation[:count]))
+            room = count
 
-    def _merged(self, one: _Steps, other: _Steps) -> _Steps:
-        both = _Steps.room_for(one.draw.size + other.draw.size)
-        bar = np.full(self._n_resamples, -np.inf, np.float32)
-        return both.at(slice(_merge(one, other, bar, both)))
+    def _by_draw(self, steps: _Steps) -> Staircases:
+        narrow = steps.draw.astype(np.min_scalar_type(self._n_resamples))
+        return Staircases.from_candidates(*steps.at(np.argsort(narrow, kind="stable")))
 
 
 def _weakest_first(variation: np.ndarray) -> np.ndarray:
@@ -158,62 +143,80 @@ def _weakest_first(variation: np.ndarray) -> np.ndarray:
 
 
 @compiled
+def _drop_copies(variation: np.ndarray, sums: np.ndarray, seen: np.ndarray) -> None:
+    """Mark repeats as untested. They add no step, yet they meet the bars and so always pass."""
+    for j in range(variation.size):
+        slot = float32(sums[j, 0]).view(uint32) % uint32(_REMEMBERED)
+        other, k = seen[slot], 0
+        if other >= 0 and variation[other] == variation[j]:
+            while k < sums.shape[1] and sums[other, k] == sums[j, k]:
+                k += 1
+        if k == sums.shape[1]:
+            variation[j] = 0
+        else:
+            seen[slot] = j
+
+
+@partial(compiled, fastmath={"reassoc"})
+def _studentise(sums: np.ndarray) -> None:
+    """As `blocks.studentised`, in place."""
+    for j in range(len(sums)):
+        row, first, total = sums[j], sums[j, 0], float32(0)
+        for k in range(row.size):
+            row[k] -= first
+            total += row[k]
+        mean, square = total / float32(row.size), float32(0)
+        for k in range(row.size):
+            row[k] -= mean
+            square += row[k] * row[k]
+        factor = float32(1 / math.sqrt(square)) if square > 0 else float32(0)
+        for k in range(row.size):
+            row[k] *= factor
+
+
+@compiled
 def _sweep(
-    tile: _Tile, done: int, multipliers: Multipliers, known: _Steps, work: _Work, found: _Steps
-) -> tuple[int, int]:
-    """Go on from `order[done]` while `found` has room. Return the new `done`, and the count."""
+    tile: _Tile, known: _Steps, multipliers: Multipliers, chunk: Chunk, bars: _Bars, found: _Steps
+) -> int:
+    """Count the tile's steps, and write as many as fit into `found`."""
     variation, sums, order = tile
-    size, chunk, bar, limits, at_centre, rows, octets, draws = work
-    exact = multipliers.exact
+    heights, limits, flags = bars
+    exact, panels, starts, shift = multipliers[:4]
+    words, level, slope = chunk.words, chunk.level, chunk.slope
     passed = count = 0
-    while done < order.size and count + size * bar.size <= found.draw.size:
-        # A chunk is held to the bars at its start, and they rise fast at first: so start small.
-        members = order[done : done + min(size, (done // (2 * ROWS) + 1) * ROWS)]
-        done += members.size
-        while passed < known.draw.size and known.variation[passed] >= variation[members[0]]:
-            b = known.draw[passed]
-            bar[b] = max(bar[b], known.height[passed])
-            passed += 1
+    for done in range(0, order.size, len(words)):
+        members = order[done : done + len(words)]
+        set_margins(multipliers, round_chunk(sums, members, multipliers.longest, chunk), chunk)
+        for b in range(heights.size):
+            limits[b] = limit(heights[b], level[b], slope[b])
+        start = 0
+        while start < members.size:
+            # Known steps count from the start of a band, and lie thick at first: so start small.
+            stop = min(start + min(_BAND, ((done + start) // 16 + 1) * ROWS), members.size)
+            while passed < known.draw.size and known.variation[passed] >= variation[members[start]]:
+                b = known.draw[passed]
+                heights[b] = max(heights[b], known.height[passed])
+                limits[b] = limit(heights[b], level[b], slope[b])
+                passed += 1
 
-        rounded = round_chunk(sums, members, multipliers.longest, chunk)
-        for first in range(0, len(exact), OCTET):
-            for i in range(OCTET):
-                rows[i], octets[i] = 0, first + i
-            exact_octets(chunk.centre, rows, exact, octets, 0, at_centre[first * OCTET :])
-        fill_limits(multipliers, rounded, chunk.centre[0], at_centre, bar, limits)
-
-        for band in range(0, members.size, _BAND):
-            for i in range(_list_candidates(members, band, multipliers, work)):
-                if i % OCTET == 0:
-                    exact_octets(sums, rows, exact, octets, i, draws)
-                for lane in range(OCTET):
-                    draw, height = np.uint64(octets[i] * OCTET + lane), draws[i % OCTET, lane]
-                    if height > bar[draw]:
-                        bar[draw] = found.height[count] = height
-                        found.draw[count], found.variation[count] = draw, variation[rows[i]]
-                        count += 1
-    return done, count
-
-
-@partial(compiled, inline="always")
-def _list_candidates(members: np.ndarray, band: int, multipliers: Multipliers, work: _Work) -> int:
-    """Fill in `work.rows` and `work.octets` for a band of the chunk, and count them."""
-    panels, starts, shift = multipliers.panels, multipliers.starts, multipliers.shift
-    count = 0
-    for panel in range(len(panels)):
-        for first in range(band, min(band + _BAND, members.size), ROWS):
-            bits = passing_octets(
-                work.chunk.words, first, panels, starts, panel, shift, work.limits
-            )
-            while bits:
-                bit = trailing_zeros(bits)
-                bits &= bits - 1
-                if first + bit // _OCTETS < members.size:
-                    work.rows[count] = members[first + bit // _OCTETS]
-                    work.octets[count] = panel * _OCTETS + bit % _OCTETS
-                    count += 1
-    for i in range(count, count + OCTET - 1):  # `exact_octets` reads whole groups
-        work.rows[i] = work.octets[i] = 0
+            for panel in range(len(panels)):
+                for first in range(start, stop, ROWS):
+                    if not any_above(words, panels, starts, shift, limits, first, panel, flags):
+                        continue
+                    for row in range(first, min(first + ROWS, stop)):
+                        j, bits = uint64(members[row]), flags[row - first]
+                        while bits:
+                            draw = uint64(panel * PANEL + trailing_zeros(bits))
+                            bits &= bits - 1
+                            height = dot(exact[draw], sums[j])
+                            if height > heights[draw]:
+                                heights[draw] = height
+                                limits[draw] = limit(height, level[draw], slope[draw])
+                                if count < found.draw.size:
+                                    found.draw[count], found.height[count] = draw, height
+                                    found.variation[count] = variation[j]
+                                count += 1
+            start = stop
     return count
 
 
