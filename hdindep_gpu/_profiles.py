@@ -13,7 +13,7 @@ from ._methods.planning import named_source, plan_ranks
 from ._methods.settings import NanPolicy, Settings
 from ._results.profiles import Profiles, with_gaps
 from ._results.selection import positions_of
-from ._sources import as_design
+from ._sources import Design, Source, as_design
 from ._util.arrays import dense
 
 _CELLS = 2**19  # that are fitted at a time
@@ -72,36 +72,23 @@ def profiles(
     )
     # The test's own order, by stratum and by X, and its reasons to refuse a design.
     order = design_basis(design, plan_ranks(design, settings).order).order
-    kept = np.cumsum(~design.x.missing)[order] - 1
-    codes = design.x.factor()._replace(values=design.x.codes[kept])
-    adjusting = [one._replace(values=one.values[kept]) for one in design.covariates.values()]
-    grid = grid_for(codes)
-    first = np.unique(design.x.codes, return_index=True)[1]
-    adjustment = Adjustment(design.stratum[kept], adjusting)
-    fitter = CurveFitter(codes, design.x.factor().values[first], adjustment, grid)
+    first = np.unique(design.x.codes, return_index=True)[1]  # an observation of each value of X
+    codes, grid, fitter = _fitter_for(design, order, first)
 
-    points = plotted_observations(np.argsort(codes.values, kind="stable"))
+    points = plotted_observations(np.argsort(codes, kind="stable"))
     thinning = max(1, -(-positions.size * (points.size + grid.size) // _MOST_DRAWN_VALUES))
     tile = source.read_variables(positions)
     width = max(1, _CELLS // max(source.n, _FEWEST_CELLS_A_VARIABLE))
     fits = [unfitted(0, grid.size, points.size)]
     for start in range(0, positions.size, width):
         values = dense(tile[start : start + width])[:, order].astype(np.float64)
-        incomplete = np.isnan(values).any(axis=1)
-        if nan_policy == "raise" and incomplete.any():
-            raise ValueError(
-                "y has missing values (NaN), first in variable "
-                f"{source.label(positions[start + incomplete.argmax()])}. Set nan_policy to 'omit' "
-                "to give such variables no profile, or to 'impute' to use their other values."
-            )
-        if nan_policy == "omit":
-            values[incomplete] = np.nan
+        _apply_nan_policy(values, nan_policy, source, positions[start:])
         fit, drawn = fitter.fit(values), np.arange(-start % thinning, len(values), thinning)
         fits.append(fit._replace(curves=fit.curves[drawn], adjusted=fit.adjusted[drawn][:, points]))
     trend, explained, peak, trough, curves, adjusted = map(np.concatenate, zip(*fits, strict=True))
 
     levels = design.x.at(first).values
-    shown = np.union1d(grid, codes.values[points])
+    shown = np.union1d(grid, codes[points])
     return Profiles(
         positions=positions,
         names=None if source.names is None else source.names[positions],
@@ -112,10 +99,35 @@ def profiles(
         _design=design.description,
         _shape=(order.size, source.p),
         _levels=levels[shown],
-        _points=np.searchsorted(shown, codes.values[points]),
+        _points=np.searchsorted(shown, codes[points]),
         _grid=np.searchsorted(shown, grid),
         _peaks=peak,
         _thinning=thinning,
         _y=adjusted,
         _curves=curves,
     )
+
+
+def _fitter_for(
+    design: Design, order: np.ndarray, first: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, CurveFitter]:
+    """The codes of X in this order, those at which curves are evaluated, and the fitter."""
+    kept = np.cumsum(~design.x.missing)[order] - 1
+    x = design.x.factor()._replace(values=design.x.codes[kept])
+    covariates = [one._replace(values=one.values[kept]) for one in design.covariates.values()]
+    adjustment, grid = Adjustment(design.stratum[kept], covariates), grid_for(x)
+    return x.values, grid, CurveFitter(x, design.x.factor().values[first], adjustment, grid)
+
+
+def _apply_nan_policy(
+    values: np.ndarray, nan_policy: NanPolicy, source: Source, positions: np.ndarray
+) -> None:
+    incomplete = np.isnan(values).any(axis=1)
+    if nan_policy == "raise" and incomplete.any():
+        raise ValueError(
+            "y has missing values (NaN), first in variable "
+            f"{source.label(positions[incomplete.argmax()])}. Set nan_policy to 'omit' to give "
+            "such variables no profile, or to 'impute' to use their other values."
+        )
+    if nan_policy == "omit":
+        values[incomplete] = np.nan
