@@ -98,39 +98,6 @@ PRODUCERS = (
 SUMMARIES = f"^({'|'.join(p.summaries for p in PRODUCERS if p.summaries)})$"
 
 
-def _any_of(words: str) -> re.Pattern[str]:
-    """These are searched in `names.words` of a header."""
-    return re.compile(rf"\b(?:{words})\b")
-
-
-# Words that name a quantity wherever they stand.
-_CHANNEL = "(?: (?:a|b|red|grn))?"
-MEASURE = _any_of(
-    "(?:intensity|i ?baq)(?: [lmh]\\b)?|intensities|abundances?|quantity|counts?|peptides|areas?|"
-    f"heights?|tpm|[fr]pkm(?: uq)?|cpm|coverage|ratio|signal{_CHANNEL}|avg ?beta|"
-    "(?:beta|m) ?values?|(?:un)?methylated|unmeth|(?:max)?lfq|grouped|normali[sz]ed|vst|rlog|"
-    "(?:num|assigned|added|est|total) ?reads|unstranded|stranded (?:first|second)|lvl|"
-    "fold ?change|log ?(?:2 ?)?fc"
-)
-QUALITY = _any_of(
-    "(?:det|adj|detection)? ?[pq] ?val(?:ue)?s?|p ?adj|detection|det ?p|std? ?devs?|scores?|"
-    f"prob(?:ability)?|(?:effective ?)?length|conf (?:lo|hi)|(?:nbeads|std? ?err){_CHANNEL}"
-)
-SUMMARY = _any_of("mean|avg|average|median")
-# These also name samples: SD is a short day, RAW a cell line, and 'norm' a normal tissue.
-SPREAD = _any_of("sd|sem?|cv|var|fwhm")
-QUALIFIER = _any_of(
-    "unique|razor|total|sum|combined|summari[sz]ed|max(?:imum)?|min|spectral|sequence|reporter|"
-    "corrected|raw|norm|scaled|log(?: 2)?|peak|ms|pg|range|diff|unshared|meth|p|fdr"
-)
-# Words for what describes a variable, in a header that stands alone.
-DESCRIPTION = _any_of(
-    "chr|chrom|chromosome|seqnames|start|end|stop|pos|position|mapinfo|strand|width|size|len|gc|"
-    "description|g?weight|mass|mw|m ?z|rt|retention|charge|number|maf|confidence|fold|fc|fdr|"
-    f"[pq]|max|min|{SPREAD.pattern}"
-)
-
-
 def producers_of(header: pa.Array) -> list[Producer]:
     """Those whose marks are in this header."""
     marks = pa.array([mark for producer in PRODUCERS for mark in producer.marks], header.type)

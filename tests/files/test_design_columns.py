@@ -61,6 +61,11 @@ def test_numbers_or_categories(read, cells, name, values):
     assert data.covariates["c"].tolist() == values
 
 
+def test_labels_that_look_alike_are_mentioned(read):
+    data = read("t,site,a\n0,New York,5\n1,new\xa0york,2\n3,Oslo,4\n", x="t", strata="site")
+    assert "'site' has labels that look alike" in str(data)
+
+
 def test_errors_name_the_flag_and_the_sample(read, write):
     with pytest.raises(ValueError, match=r"'agee' .*\(--strata\)\. Did you mean 'age'"):
         read(text(GRID), x="t", strata="agee")

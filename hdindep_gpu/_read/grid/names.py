@@ -32,8 +32,8 @@ SUBJECT = (
 )
 GROUP = r"(?i)^(label|class|group|condition|batch)$"
 DATE = r"(?i)^(.+[ _.-])?date([ _.-]of[ _.-].+)?$"
-SUMMARY = r"(?i)^((grand )?totals?|sum|mean|average):?$"
-SPREAD = r"(?i)^(average|mean|median|std?dev|sd)$"  # above a header that names a group
+TOTAL = r"(?i)^((grand )?totals?|sum|mean|average):?$"
+STATISTIC = r"(?i)^(average|mean|median|std?dev|sd)$"  # above a header that names a group
 # A word ends where the case changes, but CSM5FDR3 is one word.
 _WORD = re.compile(r"[^\W_]+?(?=[\W_]|$|[A-Z][a-z]|(?<=[a-z])[A-Z\d])")
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..options import ReadOptions
-from ..producers import MEASURE
+from ..vocabulary import MEASURE
 from . import names
 from .preview import Body, Line
 

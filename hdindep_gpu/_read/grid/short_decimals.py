@@ -1,4 +1,4 @@
-"""A compiled shortcut for the commonest kind of cell, at twice the speed of Arrow's conversion."""
+"""A compiled shortcut for the commonest kind of cell. `benchmarks.parsing` shows what it saves."""
 
 import numpy as np
 

@@ -1,7 +1,8 @@
 """Covariates, strata and labels to average by, and the signs that a design has been left out."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -59,14 +60,19 @@ def read_design(
     return design
 
 
-def missing_notes(design: dict[str, Any], samples: np.ndarray | None) -> list[str]:
-    """Which samples lack a part of the design that `read_design` gave."""
+def design_notes(design: dict[str, Any], samples: np.ndarray | None) -> Iterator[str]:
+    """The gaps and likely slips in what `read_design` gave."""
     columns = {name: one for part in design.values() for name, one in (part or {}).items()}
-    return [
-        f"{quote(name)} is missing for {count(absent.sum(), 'sample')}: {listing(samples[absent])}."
-        for name, values in columns.items()
-        if samples is not None and (absent := is_missing(values)).any()
-    ]
+    for name, values in columns.items():
+        absent = is_missing(values)
+        if samples is not None and absent.any():
+            some = f"{count(absent.sum(), 'sample')}: {listing(samples[absent])}"
+            yield f"{quote(name)} is missing for {some}."
+        spellings = defaultdict(list)
+        for label in sorted(set(values[~absent])) if values.dtype == object else []:
+            spellings["".join(label.casefold().split()).rstrip(".")].append(label)
+        if alike := next((labels for labels in spellings.values() if len(labels) > 1), None):
+            yield f"{quote(name)} has labels that look alike, and are kept apart: {listing(alike)}."
 
 
 def _parse_names(given: Sequence[str], exists: Callable[[str], object]) -> list[tuple[str, bool]]:

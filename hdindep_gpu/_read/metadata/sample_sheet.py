@@ -151,7 +151,7 @@ def _load(options: ReadOptions, data_is_plink: bool) -> Table:
     can_retry = data_is_plink and options.x_delimiter is None and options.x_file != STANDARD_INPUT
     with suppress(ValueError) if can_retry else nullcontext():
         table = _load_table(options)
-        last = table.texts(table.height - 1, np.arange(table.width)) if table.height else []
+        last = table.texts(table.height - 1, np.arange(table.width if table.height else 0))
         if not can_retry or not any(re.search(r"\s-?[\d.]+\s|\s\s|^[-\d.]+ ", t) for t in last):
             return table
     with suppress(ValueError):

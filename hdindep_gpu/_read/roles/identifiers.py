@@ -68,16 +68,16 @@ def drop_bookkeeping(selection: Selection, in_rows: bool, id_column: int | None)
         found = table.cell_texts.positions[matches(table.cell_texts.texts, SUMMARIES)]
         rows = found[found % table.width == id_column] // table.width
         selection.drop_rows(rows[~selection.included_rows[rows]], why)
-    totals = matches(table.header, names.SUMMARY)
+    totals = matches(table.header, names.TOTAL)
     for row in np.flatnonzero(table.lines < table.header_line).tolist():
-        totals |= matches(names.as_texts(table.texts(row, np.arange(table.width))), names.SPREAD)
+        totals |= matches(names.as_texts(table.texts(row, np.arange(table.width))), names.STATISTIC)
     totals &= ~selection.included
     selection.drop_columns(np.flatnonzero(totals), "of totals (--include keeps one)")
 
 
 def _is_row_total(selection: Selection, column: int) -> bool:
     table, rows = selection.table, np.flatnonzero(selection.rows)[:5]
-    if not names.is_like(table.column_name(column), names.SUMMARY):
+    if not names.is_like(table.column_name(column), names.TOTAL):
         return False
     totals = table.numbers[rows, column]
     return np.allclose(np.nansum(table.numbers[rows][:, selection.columns], 1), 2 * totals, 1e-3)

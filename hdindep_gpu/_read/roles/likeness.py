@@ -80,7 +80,7 @@ class Values:
     def are_unrelated(self, columns: Sequence[int], samples: Sequence[int]) -> np.ndarray:
         """Which do not rise and fall with the samples, where those plainly do with each other."""
         some = _some(samples)
-        values = self._selection.table.numbers[np.ix_(self._rows, [*some, *columns])]
+        values = self._selection.table.numbers[self._rows[:, None], [*some, *columns]]
         values = values[np.isfinite(values[:, : len(some)]).all(axis=1)]
         if len(values) < _FEWEST_TO_CORRELATE or len(some) < 3:
             return np.zeros(len(columns), bool)

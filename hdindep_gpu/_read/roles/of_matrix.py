@@ -9,7 +9,7 @@ import numpy as np
 from ..._util.wording import count, listing, quote, suggestion
 from ..dataset import Dataset, Matrix
 from ..grid import names
-from ..metadata.design import missing_notes, read_design, repeated_measures_note
+from ..metadata.design import design_notes, read_design, repeated_measures_note
 from ..metadata.join import Join, find_join, joined
 from ..metadata.sample_sheet import read_sheet
 from ..metadata.values import Field, interpret, order_as_x
@@ -74,7 +74,7 @@ def to_dataset(matrix: Matrix, options: ReadOptions, name: str) -> Dataset:
         _observations(matrix, axis, None if len(kept) == len(keep) else kept),
         _labels(matrix, 1 - axis, None),
         raw.name,
-        (*matrix.notes, axes, about_x, *notes, *missing_notes(design, samples), *doubts),
+        (*matrix.notes, axes, about_x, *notes, *design_notes(design, samples), *doubts),
         **design,
         samples=samples,
         annotations=matrix.annotations | _annotations(matrix, 1 - axis, options, name),

@@ -11,7 +11,7 @@ from ..dataset import Dataset
 from ..grid import names
 from ..grid.numbers import EXACT_INTEGERS, MISSING, exact_ranks, matches
 from ..grid.table import Table
-from ..metadata.design import design_names, missing_notes, read_design, repeated_measures_note
+from ..metadata.design import design_names, design_notes, read_design, repeated_measures_note
 from ..metadata.headers import UnclearNumberError
 from ..metadata.join import Join
 from ..metadata.values import Field, interpret, order_as_x
@@ -80,7 +80,7 @@ def to_dataset(table: Table, options: ReadOptions, path: str) -> Dataset:
         *selection.notes,
         *_keep_huge_integers_apart(selection, y, way.in_rows),
         *_describe_data(selection, labels),
-        *missing_notes(design, samples),
+        *design_notes(design, samples),
         *doubts,
     )
     return Dataset(

@@ -10,14 +10,15 @@ import numpy as np
 
 from ..._util.wording import count, listing, quote
 from ..grid import names
-from ..producers import MEASURE, QUALIFIER, QUALITY, SPREAD, SUMMARY
+from ..vocabulary import AVERAGE, MEASURE, QUALIFIER, QUALITY, SPREAD
 from .likeness import Values, in_families, without_replicate_letter
 from .selection import Selection
 
 Columns = dict[int, str]  # the header of each
+Words = tuple[str, ...]  # those in a header that name a quantity
 Label = tuple[str, str]  # what stands before and after the sample's name
 ANNOTATION = "of annotation (--include keeps one)"
-_QUANTITY = re.compile(f"{QUALITY.pattern}|{MEASURE.pattern}|{SUMMARY.pattern}")
+_QUANTITY = re.compile(f"{QUALITY.pattern}|{MEASURE.pattern}|{AVERAGE.pattern}")
 _KNOWN_WORD = re.compile(f"{_QUANTITY.pattern}|{QUALIFIER.pattern}|{SPREAD.pattern}")
 _LABEL_WORDS = [(i, j) for i, j in product(range(7), repeat=2) if min(i, j) < 2]
 
@@ -33,40 +34,52 @@ def keep_one_quantity(
             "are different quantities. Make a table with a column for each sample. If these are "
             "samples, add --samples '.*'."
         )
+    if not (blocks := _blocks(selection, groups, values)):
+        return
+    if len(blocks) > 1:
+        raise _ask_which(selection.table.name, sorted(blocks, key=min), headers)
+
+    samples = sorted(blocks[0])
+
+    def is_sample(column: int) -> bool:
+        """For a name such as 'Area 4': it has an X or stands between samples, and is like them."""
+        if has_x[column]:
+            return values.are_alike(column, samples, 2)
+        beside = (column - 1, column + 1)
+        return all(j in blocks[0] and values.are_alike(column, [j], 4) for j in beside)
+
+    for words, group in groups.items():
+        others = [j for j in group if j not in blocks[0]]
+        if words and len(others) >= len(samples):
+            why = "of another quantity (--samples chooses)"
+            selection.drop_columns(np.array(others), why)
+        elif samples[0] in groups.get((), ()) and _could_name_samples(words, group):
+            others = [j for j in others if not is_sample(j)]
+        selection.drop_columns(np.array(others, int), ANNOTATION)
+
+
+def _blocks(selection: Selection, groups: dict[Words, Columns], values: Values) -> list[Columns]:
+    """Those that could be the data. The rest is annotation."""
     sizes = {words: len(group) for words, group in groups.items()}
     if () in groups and len(groups) > 1:
         sizes[()] = _n_samples(groups[()], values)
-
     if max(sizes.values()) < 2:
-        return
+        return []
 
-    def largest(keys: Iterable[tuple[str, ...]]) -> int:
-        return max((sizes[key] for key in keys), default=0)
+    def large(keys: list[Words]) -> list[Words]:
+        return [key for key in keys if 4 * sizes[key] >= 3 * max(map(sizes.__getitem__, keys))]
 
     # A p-value or a mean is the data only if there is no other.
-    primary = [words for words in groups if not _is_secondary(" ".join(words))]
-    if 4 * largest(primary) < 3 * largest(groups):
+    primary = [words for words in groups if not _is_secondary(words)]
+    if not set(primary) & set(large(list(groups))):
         primary = list(groups)
-    rest = {j: header for words in primary for j, header in groups[words].items()}
-    blocks = _parallel_blocks(selection, dict(sorted(rest.items())), values) or [
-        groups[words] for words in primary if 4 * sizes[words] >= 3 * largest(primary)
-    ]
-    if len(blocks) > 1:
-        raise _ask_which(selection.table.name, sorted(blocks, key=min), headers)
-    kept = list(blocks[0])
-    for words, group in groups.items():
-        first = next(iter(group))
-        if words and len(group) >= len(blocks[0]) and not group.keys() & blocks[0].keys():
-            selection.drop_columns(np.array(list(group)), "of another quantity (--samples chooses)")
-        elif len(group) == 1 and has_x[first] and kept[0] in groups.get((), ()):
-            # A sample can be called 'Area 4'.
-            kept += [first] * (values.are_alike(first, kept, 2) and not _is_total(group[first]))
-    selection.drop_columns(np.setdiff1d(list(headers), kept), ANNOTATION)
+    headers = dict(sorted(item for words in primary for item in groups[words].items()))
+    return _parallel_blocks(selection, headers, values) or [groups[key] for key in large(primary)]
 
 
-def _by_words(headers: Columns) -> dict[tuple[str, ...], Columns]:
+def _by_words(headers: Columns) -> dict[Words, Columns]:
     """The columns by the words for a quantity in their headers."""
-    groups: dict[tuple[str, ...], Columns] = defaultdict(dict)
+    groups: dict[Words, Columns] = defaultdict(dict)
     for column, header in headers.items():
         words = names.words(header)
         key = tuple(_QUANTITY.findall(words))
@@ -79,13 +92,20 @@ def _is_total(header: str) -> bool:
     return not _KNOWN_WORD.sub("", names.words(header)).strip()
 
 
-def _is_one_sample(groups: dict[tuple[str, ...], Columns]) -> bool:
+def _is_one_sample(groups: dict[Words, Columns]) -> bool:
     sizes = [len(group) for words, group in groups.items() if words]
     return len(sizes) > 2 * len(groups.get((), ())) + 1 and max(sizes) == 1
 
 
-def _is_secondary(words: str) -> bool:
-    return bool(QUALITY.search(words) or (SUMMARY.search(words) and not MEASURE.search(words)))
+def _is_secondary(words: Words) -> bool:
+    text = " ".join(words)
+    return bool(QUALITY.search(text) or (AVERAGE.search(text) and not MEASURE.search(text)))
+
+
+def _could_name_samples(words: Words, group: Columns) -> bool:
+    if not words or any(map(_is_total, group.values())):
+        return False
+    return not _is_secondary(words) or (len(group) == 1 and not AVERAGE.fullmatch(words[-1]))
 
 
 def _n_samples(headers: Columns, values: Values) -> int:
@@ -101,7 +121,7 @@ def _parallel_blocks(selection: Selection, headers: Columns, values: Values) -> 
 
     Without such a sign, `S1_all` and `S1_lvl` are like `S1_before` and `S1_after`.
     """
-    doubt = []
+    doubt: list[str] = []
     for blocks, samples in _crossings(headers):
         inside = {j for block in blocks.values() for j in block}
         outside = {j: header for j, header in headers.items() if j not in inside}

@@ -9,7 +9,7 @@ from ..._util.wording import listing
 from ..grid import names
 from ..grid.numbers import matches
 from ..options import ReadOptions
-from ..producers import DESCRIPTION
+from ..vocabulary import DESCRIPTION
 from .likeness import Values, in_families, resemble
 from .quantities import ANNOTATION, keep_one_quantity
 from .selection import Selection
@@ -106,43 +106,42 @@ def _drop_odd_ones(selection: Selection, has_x: np.ndarray, values: Values) -> N
     odd = ~regular & ~resemble(headers, headers[regular], strictly=False)
     if not 0 < odd.sum() <= _MOST_ODD:
         return
-    has_families = regular.sum() > 2 or 2 * regular.sum() >= len(columns)
-    samples = columns[regular].tolist() if has_families else values.largest_group(columns.tolist())
-    if len(samples) < 2 or not (has_families or 2 * len(samples) > len(columns)):
+    # The samples to compare with are known by their names, or else by their values.
+    by_name = regular.sum() > 2 or 2 * regular.sum() >= len(columns)
+    samples = columns[regular].tolist() if by_name else values.largest_group(columns.tolist())
+    if not by_name and 2 * len(samples) <= len(columns):
         return
     columns, headers = columns[odd], headers[odd]
-
-    def are_alike(factor: float) -> np.ndarray:
-        return np.array([values.are_alike(j, samples, factor) for j in columns])
-
+    near, in_range = (np.array([values.are_alike(j, samples, f) for j in columns]) for f in (4, 30))
     unrelated = values.are_unrelated(columns.tolist(), samples)
-    is_near = are_alike(4)
-    alike = is_near & ~unrelated
-    texts_before = np.cumsum(selection.text_columns())
-    is_apart = texts_before[columns] < texts_before[samples[0]]
-    is_apart |= texts_before[columns] > texts_before[samples[-1]]
-    describes = np.array([bool(DESCRIPTION.search(names.words(h))) for h in headers])
+    alike = near & ~unrelated
+
+    # Annotation shows by a word such as 'mass', or by columns of text between it and the samples.
+    is_worded = np.array([bool(DESCRIPTION.search(names.words(h))) for h in headers])
+    n_texts = np.cumsum(selection.text_columns())
+    is_apart = (n_texts[columns] < n_texts[samples[0]]) | (n_texts[columns] > n_texts[samples[-1]])
     # Samples can be called 'start' and 'end', but then they are not unlike all the others.
-    are_few = has_families or 4 * describes.sum() < len(odd)
-    is_annotation = describes & (are_few | ~alike | is_apart | (selection.words[columns] > 0))
-    is_annotation |= is_apart & (~alike | (has_families and len(samples) > alike.sum()))
+    is_annotation = is_worded & (by_name or 4 * is_worded.sum() < len(odd))
+    is_annotation |= is_apart & (by_name and len(samples) > alike.sum())
+    is_annotation |= (is_worded & is_apart) | ((is_worded | is_apart) & ~alike)
     is_annotation &= ~(alike & (has_x[columns] | matches(names.as_texts(headers), r"\d")))
     selection.drop_columns(columns[is_annotation], ANNOTATION)
 
-    is_landmark = (is_near | ~unrelated) & [names.is_like(h, _LANDMARK) for h in headers]
+    is_landmark = (near | ~unrelated) & [names.is_like(h, _LANDMARK) for h in headers]
     left = ~is_annotation & ~has_x[columns] & ~is_landmark
-    if has_families and len(samples) > 2:
-        # A few names among many numbered ones are annotation. Many could be stages or tissues.
-        share = len(samples) / (len(samples) + (left & alike).sum())
-        among = left & alike & (columns > samples[0]) & (columns < samples[-1])
-        if (share >= 0.75 or (share > 0.5 and len(samples) > 5)) and among.sum() < 2:
-            selection.drop_columns(columns[left], "named unlike the samples (--include keeps one)")
-            return
-    unlike = left & (unrelated | ~are_alike(30))
-    unlike &= has_families or selection.rows.sum() >= _FEWEST_ROWS
+    if by_name and _are_few(columns[left & alike], samples):
+        selection.drop_columns(columns[left], "named unlike the samples (--include keeps one)")
+        return
+    unlike = left & (unrelated | ~in_range) & (by_name or selection.rows.sum() >= _FEWEST_ROWS)
     selection.drop_columns(columns[unlike], "unlike the samples (--include keeps one)")
-    if (doubtful := left & ~unlike & (has_families | ~alike)).any() and selection.options.x_order:
+    if (doubtful := left & ~unlike & (by_name | ~alike)).any() and selection.options.x_order:
         selection.notes.append(
             f"Taken as samples, though unlike the rest: {listing(headers[doubtful])}. --exclude "
             "leaves them out."
         )
+
+
+def _are_few(odd: np.ndarray, samples: list[int]) -> bool:
+    """A few names around many numbered ones are annotation. Many could be stages or tissues."""
+    n, n_among = len(samples), sum(samples[0] < column < samples[-1] for column in odd.tolist())
+    return n > 2 and n_among < 2 and (n >= 3 * len(odd) or n > max(len(odd), 5))

@@ -125,7 +125,7 @@ class Selection:
             gap = table.lines[row] - table.lines[rows[position - 1]]
             if self.included_rows[row]:
                 continue
-            if names.is_like(label, names.SUMMARY):
+            if names.is_like(label, names.TOTAL):
                 if in_rows and not self._sums_up(row, rows[:position]):
                     break  # a variable can have such a name
                 totals.append(row)
