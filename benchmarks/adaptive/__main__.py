@@ -89,9 +89,7 @@ def show_family(args: argparse.Namespace, rng: Generator) -> None:
 
 def show_speed(args: argparse.Namespace, rng: Generator) -> None:
     print(hardware())
-    header = ("Data", "Time", "Against", "Ratio")
-    print_table(header, speed.dense(rng, args.effort))
-    print_table(header, speed.sparse_counts(rng, args.effort))
+    print_table(speed.HEADER, speed.rows(rng, args.effort))
 
 
 PARTS = {

@@ -1,4 +1,7 @@
-"""Whole warm runs of `adaptive`, taking turns with what they are compared to."""
+"""Whole warm runs of `adaptive`, taking turns with what they are compared to.
+
+At full size the largest sparse matrix takes 4 GB, and 9 GB while it is converted to CSC.
+"""
 
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -12,44 +15,64 @@ import hdindep_gpu as hd
 
 from ..timing import side_by_side
 
-Row = tuple[str, str, str, str]
+HEADER = ("Data", "Time", "Against", "Ratio", "Target")
+Row = tuple[str, ...]
+Run = Callable[[], object]
 
 
-def dense(rng: Generator, scale: float) -> Iterator[Row]:
+def rows(rng: Generator, scale: float) -> Iterator[Row]:
+    """`scale` multiplies the number of variables."""
+    for part in (continuous, genotypes, small_strata, sparse_counts):
+        yield from part(rng, scale)
+
+
+def continuous(rng: Generator, scale: float) -> Iterator[Row]:
     for n, p in ((48, int(2e6 * scale)), (500, int(1e6 * scale))):
         x, y = rng.random(n), rng.standard_normal((p, n), np.float32)
-        yield _row(f"{n} × {p:,}, float32", _run(x, y), "`holm`", _run(x, y, "holm"))
+        yield _row(f"{n} × {p:,}, float32", _run(x, y), "`holm`", _run(x, y, "holm"), 2)
     for name, design in (
         ("10 covariates", {"covariates": rng.standard_normal((n, 10))}),
         ("20 strata", {"strata": np.arange(n) % 20}),
     ):
-        yield _row(f"The same, with {name}", _run(x, y, **design), "none", _run(x, y))
+        yield _row(f"The same, with {name}", _run(x, y, **design), "none", _run(x, y), 2)
     y[::3] += x.astype(np.float32)
-    yield _row("The same, a third dependent", _run(x, y), "`holm`", _run(x, y, "holm"))
-    y = (y[1::3] > 0.15).astype(np.int8) + (y[1::3] > 1.53)  # an allele frequency of 0.25
-    y = np.tile(y, (3, 1))
-    yield _row("The same size, int8 genotypes", _run(x, y), "`holm`", _run(x, y, "holm"))
+    yield _row("The same, a third dependent", _run(x, y), "`holm`", _run(x, y, "holm"), 3)
+
+
+def genotypes(rng: Generator, scale: float) -> Iterator[Row]:
+    n, p = 500, int(1e6 * scale)
+    of_sixteen = np.repeat(np.arange(3, dtype=np.int8), (9, 6, 1))  # an allele frequency of 0.25
+    x, y = rng.random(n), rng.integers(16, size=(p, n), dtype=np.int8)
+    for block in np.array_split(y, 100):
+        block[:] = of_sixteen[block]
+    yield _row(f"{n} × {p:,}, int8 genotypes", _run(x, y), "`holm`", _run(x, y, "holm"), 3)
+
+
+def small_strata(rng: Generator, scale: float) -> Iterator[Row]:
+    """Their indicators alone would take 800 MB."""
+    n, p = 20_000, int(5_000 * scale)
+    x, y = rng.random(n), rng.standard_normal((p, n), np.float32)
+    run = _run(x, y, strata=np.arange(n) // 4)
+    yield _row(f"{n:,} × {p:,}, 5,000 strata of 4: {_peak(run)}", run, "none", _run(x, y), 2)
 
 
 def sparse_counts(rng: Generator, scale: float) -> Iterator[Row]:
     n, p = 50_000, int(20_000 * scale)
-    x, by_cell, factor = rng.random(n), _counts(rng, n, p), rng.standard_normal((n, 32))
+    x, by_cell = rng.random(n), _counts(rng, n, p)
+    factor = rng.standard_normal((n, 32), np.float32)
 
     def scipy_alone() -> None:
         by_cell.tocsc()
         by_cell.T @ factor
 
-    for y in (by_cell, by_cell.tocsc()):
-        name = f"{n:,} × {p:,} counts, 5% filled, {y.format.upper()}"
-        yield _row(name, _run(x, y, axis=0), "SciPy's `tocsc` and one product", scipy_alone)
-
-    larger = _run(rng.random(10 * n), sparse.vstack([by_cell] * 10, format="csr"), axis=0)
-    tracemalloc.start()
-    larger()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    name = f"Ten times the cells, CSR: {peak / 1e6:,.0f} MB above the input"
-    yield _row(name, larger, f"{n:,} cells", _run(x, by_cell, axis=0), repeats=1)
+    more_x, more = rng.random(10 * n), sparse.vstack([by_cell] * 10, format="csr")
+    for layout in ("csr", "csc"):
+        run, name = _run(x, by_cell.asformat(layout), axis=0), layout.upper()
+        counts = f"{n:,} × {p:,} counts, 5% filled, {name}"
+        yield _row(counts, run, "SciPy's `tocsc` and one product", scipy_alone, 3)
+        more = more.asformat(layout)
+        larger = _run(more_x, more, axis=0)
+        yield _row(f"Ten times the cells, {name}: {_peak(larger)}", larger, f"{n:,} cells", run, 12)
 
 
 def _counts(rng: Generator, n: int, p: int) -> sparse.csr_array:
@@ -59,10 +82,19 @@ def _counts(rng: Generator, n: int, p: int) -> sparse.csr_array:
     return matrix
 
 
-def _run(x: np.ndarray, y: object, method: str = "adaptive", **options: object) -> Callable:
+def _run(x: np.ndarray, y: object, method: str = "adaptive", **options: object) -> Run:
     return partial(hd.stepdown, x, y, method=method, rng=0, **{"axis": 1} | options)
 
 
-def _row(name: str, run: Callable, other_name: str, other: Callable, repeats: int = 3) -> Row:
-    seconds, other_seconds = side_by_side(run, other, repeats=repeats)
-    return name, f"{seconds:.2f} s", other_name, f"{seconds / other_seconds:.2f}"
+def _peak(run: Run) -> str:
+    run()  # so that the compiler's memory does not count
+    tracemalloc.start()
+    run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{peak / 1e6:,.0f} MB above the input"
+
+
+def _row(name: str, run: Run, other_name: str, other: Run, target: float) -> Row:
+    seconds, other_seconds = side_by_side(run, other, repeats=3)
+    return name, f"{seconds:.2f} s", other_name, f"{seconds / other_seconds:.2f}", f"≤ {target}"

@@ -99,7 +99,8 @@ class Smoother:
         work = tile.indptr + self.basis.columns.shape[1] * np.arange(tile.shape[0] + 1)
         edges = np.searchsorted(work, np.arange(0, work[-1], self.most_entries()))
         pieces = pairwise(np.unique([*edges, tile.shape[0]]))
-        evidence = _joined([self._weigh(self.project_sparse(tile[a:b])) for a, b in pieces])
+        parts = [tile] if edges.size == 1 else (tile[a:b] for a, b in pieces)  # a slice is a copy
+        evidence = _joined([self._weigh(self.project_sparse(part)) for part in parts])
         if self.plan.impute:  # missing entries take ranks among the zeros, which must be there
             (incomplete,) = np.nonzero(evidence.variation == MISSING)
             for part in _slices(incomplete.size, self.width()):

@@ -17,8 +17,8 @@ from .sparse.scores import SparseScorer
 from .tails import look_tails
 from .ways import in_turn, lanes_pay
 
-# That fit here, in the memory that the array code takes for one cell.
-_CELLS_IN_LANES, _CELLS_IN_GROUPS, _ENTRIES = 64, 16, 16
+# How many these loops take at a time, for each cell that the array code does.
+_CELLS_IN_LANES, _CELLS_IN_GROUPS, _ENTRIES = 64, 16, 64
 _WIDEST = 2**14  # so that the projections stay in cache
 _NEARLY_ALL = 0.99  # of a variable's squared scores: what is left needs more digits than float32
 
@@ -65,11 +65,11 @@ class CpuSmoother(CompiledCorrection):
         basis = self.basis
         with self._lock:  # it is large, so the threads share one
             self._sparse = self._sparse or SparseScorer(basis, tile.shape[1])
-        scored, projections, scores = self._sparse.score(tile)
-        whole = Projected(*scored, projections, lambda j: scores[j].toarray())
+        scored, projections, excess_of = self._sparse.score(tile)
+        whole = Projected(*scored, projections, lambda j: excess_of(j).toarray())
         width = basis.n if basis.adjusted else min(basis.n, int(np.diff(tile.indptr).max()) + 1)
         return self._refined(whole)._replace(
-            scores_of=lambda j: packed(scores[j], width), width=width
+            scores_of=lambda j: packed(excess_of(j), width), width=width
         )
 
     def tails(self, projected: Projected) -> np.ndarray:

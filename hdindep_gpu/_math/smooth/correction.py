@@ -57,8 +57,9 @@ def describe(
     z = z * (math.sqrt(basis.n) / length[:, None])
 
     if not basis.adjusted:
-        places, shares = (to_device_of(z, part) for part in basis.support)
-        c = Sample(z @ xp.take(directions, places, axis=0).T, shares)
+        places, shares = basis.support
+        shown = to_device_of(z, basis.columns[places, : basis.n_directions])
+        c = Sample(z @ shown.T, to_device_of(z, shares))
         counts = np.append(np.ones(scores.shape[1] - 1), basis.n - scores.shape[1] + 1)
         weights = to_device_of(z, counts / basis.n)
         e = scores - (scores @ weights)[:, None]

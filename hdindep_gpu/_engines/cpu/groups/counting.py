@@ -86,7 +86,7 @@ def group_rows(rows: Rows, first: int, layout: Layout, entries: Entries, groups:
             continue
         groups.status[j] = TIED + INCOMPLETE * (absent > 0)
         member, bounds = groups.member[j], groups.bounds[j]
-        slots, zeros, zero_group = rows.slots[rows.pointers[first + j] :], n - key.size, 0
+        slots, zeros, zero_group = entries.slot, n - key.size, 0
         for r in range(key.size):
             zero_group += key[r] < 0 and (r == 0 or key[r] != key[r - 1])
         for slot in range(n):

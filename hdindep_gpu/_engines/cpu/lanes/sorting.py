@@ -31,6 +31,7 @@ from .network import network_for
 
 _BATCH_CELLS = 2**16  # stay in the L2 cache
 _BAND = 8  # observations read side by side: few enough streams for the prefetcher
+_BAND_OF_BYTES = 64  # whose streams are too short for it anyway
 _SWAPS_PER_ROW = 4
 _FEWEST_PLANES = 4  # of a batch, so that whole cache lines of an (n, p) matrix are used
 _GAP_FROM_BITS = 11  # of a row. With fewer, a key has enough bits of the value anyway.
@@ -81,7 +82,8 @@ def batches(tile: np.ndarray, rows: Rows) -> Iterator[tuple[int, np.ndarray, boo
     (values, is_float), n = as_integers(tile if narrow else widened(tile)), rows.stored.size
     planes = min(max(_FEWEST_PLANES, _BATCH_CELLS // (n * LANES)), len(tile) // LANES + 1)
     ordinals = empty((planes, n, LANES), int64 if values.itemsize == 8 else int32)
-    band = n if abs(values.strides[1]) < abs(values.strides[0]) else _BAND
+    band = _BAND_OF_BYTES if values.itemsize == 1 else _BAND
+    band = n if abs(values.strides[1]) < abs(values.strides[0]) else band
     for first in range(0, len(tile), planes * LANES):
         batch = values[first : first + planes * LANES]
         filled = ordinals[: -(-len(batch) // LANES)]

@@ -15,8 +15,9 @@ _FEW_ENTRIES = 24  # are sorted sooner than the counters of the digits are clear
 class Rows(NamedTuple):
     values: np.ndarray  # from `as_integers`
     is_float: bool
-    slots: np.ndarray  # of each entry, or −1 if its observation is not used
+    observations: np.ndarray  # of each entry
     pointers: np.ndarray
+    slots: np.ndarray  # of each observation, or −1 if it is not used
 
 
 class Entries(NamedTuple):
@@ -24,6 +25,7 @@ class Entries(NamedTuple):
 
     key: np.ndarray  # (2, longest row)
     index: np.ndarray  # (2, longest row), into the row
+    slot: np.ndarray  # (longest row,), in the row's own order
     counters: np.ndarray
 
 
@@ -33,19 +35,27 @@ def rows_of(tile: Any, slot_of_stored: np.ndarray) -> tuple[Rows, Entries]:
     values, is_float = as_integers(np.ascontiguousarray(widened(tile.data)))
     if tile.dtype == uint64:  # widening has moved its zero
         values = read_only(np.unique(np.append(tile.data, uint64(0)), return_inverse=True)[1][:-1])
-    entries = Entries(np.empty(shape, int64), np.empty(shape, uint32), np.empty(_DIGITS, uint32))
-    return Rows(values, is_float, slot_of_stored.take(tile.indices), pointers), entries
+    numbers = (np.empty(size, uint32) for size in (shape, shape[1], _DIGITS))
+    rows = Rows(values, is_float, read_only(tile.indices), pointers, slot_of_stored)
+    return rows, Entries(np.empty(shape, int64), *numbers)
 
 
 @compiled
 def sorted_row(rows: Rows, j: int, entries: Entries) -> tuple[np.ndarray, np.ndarray, int]:
     """The keys and indices of the non-zero entries that are used, and how many are NaN."""
     start, stop = rows.pointers[j], rows.pointers[j + 1]
-    values, slots = rows.values[start:stop], rows.slots[start:stop]
+    values, observations, slot = (
+        rows.values[start:stop],
+        rows.observations[start:stop],
+        entries.slot,
+    )
+    for i in range(values.size):  # a loop of its own, so that many cache misses overlap
+        slot[i] = rows.slots[uint64(observations[i])]
     key, index, count = entries.key[0], entries.index[0], 0
     for i in range(values.size):
-        key[count], index[count] = sort_value(values, rows.is_float, i), i
-        count += (key[count] != 0) & (slots[i] >= 0)
+        own = sort_value(values, rows.is_float, i)
+        key[uint64(count)], index[uint64(count)] = own, i
+        count += (own != 0) & (np.int32(slot[i]) >= 0)
     sort_entries(entries, count)
     observed = count
     while rows.is_float and observed and key[observed - 1] == AFTER_ALL:

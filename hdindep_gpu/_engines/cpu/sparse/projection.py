@@ -22,7 +22,8 @@ class SparseProjection:
         # The last panel reads on into the next row, and those sums are thrown away.
         self._columns = aligned_empty(n * width + _PANEL, float32)
         self._columns[-_PANEL:] = 0
-        self._columns[:-_PANEL].reshape(n, width)[:] = columns.astype(float32)[slots]
+        single = np.ascontiguousarray(columns, float32)
+        np.take(single, slots, axis=0, out=self._columns[:-_PANEL].reshape(n, width), mode="clip")
 
     def __call__(
         self, weights: np.ndarray, indices: np.ndarray, pointers: np.ndarray
