@@ -19,7 +19,6 @@ from .ways import in_turn, lanes_pay
 
 # How many these loops take at a time, for each cell that the array code does.
 _CELLS_IN_LANES, _CELLS_IN_GROUPS, _ENTRIES = 64, 16, 64
-_WIDEST = 2**14  # so that the projections stay in cache
 _NEARLY_ALL = 0.99  # of a variable's squared scores: what is left needs more digits than float32
 
 
@@ -32,9 +31,7 @@ class CpuSmoother(CompiledCorrection):
         self._lock = threading.Lock()
 
     def width(self) -> int:
-        return min(
-            _WIDEST, (_CELLS_IN_LANES if self._lanes else _CELLS_IN_GROUPS) * super().width()
-        )
+        return (_CELLS_IN_LANES if self._lanes else _CELLS_IN_GROUPS) * super().width()
 
     def most_entries(self) -> int:
         return _ENTRIES * self.cells

@@ -40,7 +40,7 @@ def group_by_counting(
 
 
 @compiled
-def _survey(values: np.ndarray, levels: np.ndarray) -> tuple[int, int, int, bool]:
+def _survey(values: np.ndarray, levels: np.ndarray) -> tuple[int32, int32, int32, bool]:
     """Write the values as int32, with NaN above them all. Return their range and the NaN count."""
     number = values.dtype.type
     low, high, absent, exact = int32(_LARGEST_COUNTED), int32(-_LARGEST_COUNTED), int32(0), int32(0)

@@ -29,7 +29,7 @@ class Grouper:
         self._plan, self._layout = plan, layout
         self._size = max(1, min(count, _BATCH_CELLS // plan.n))
         self._groups = empty_groups(self._size, layout)
-        self._keys = np.empty((self._size, plan.n), key_type_for(layout))
+        self._keys: np.ndarray = np.empty((self._size, plan.n), key_type_for(layout))
         self._marks = empty_marks(plan.n)
 
     def batches(self, tile: Any, positions: np.ndarray) -> Iterator[tuple[slice, Groups]]:

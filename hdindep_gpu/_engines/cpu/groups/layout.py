@@ -40,9 +40,8 @@ def layout_of(plan: Plan) -> Layout:
     edges = basis.edges if basis else np.array([0, plan.n])
     stratum = np.arange(edges.size - 1).repeat(np.diff(edges))
     tables = (slot, observation, plan.ties.labels[place[observation]], stratum, edges)
-    slot, observation, label, stratum, edges = (table.astype(uint32) for table in tables)
-    ties = plan.ties
-    return Layout(slot, observation, label, stratum, edges, ties.key, ties.bits, q, m, plan.impute)
+    narrowed = (table.astype(uint32) for table in tables)
+    return Layout._make((*narrowed, plan.ties.key, plan.ties.bits, q, m, plan.impute))
 
 
 def slots_of_stored(plan: Plan, layout: Layout, n_stored: int) -> np.ndarray:

@@ -1,6 +1,6 @@
 """From tie groups to normal scores and the mean S, as in `_math/smooth/scores.py`."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32, int64, uint32
@@ -60,7 +60,8 @@ def _score_groups(
         group, pairs, squares = uint32(0), 0, 0.0
         while bounds[group] < n:
             low, high = bounds[group], bounds[group + uint32(1)]
-            size, total = int64(high) - int64(low), score_sums[high] - score_sums[low]
+            size: Any = int64(high) - int64(low)
+            total = score_sums[high] - score_sums[low]
             score[group] = mean = total / max(size, 1)
             twice_mid[group], within[group] = int64(low) + int64(high), 2 * size + 2
             pairs, squares = pairs + size * (size - 1), squares + mean * total
@@ -97,7 +98,8 @@ def _complete_groups(groups: Groups, positions: np.ndarray, layout: Layout, queu
             old[group] = bounds[group]
         old[0] = observed = group = 0
         for k in range(edges.size - 1):
-            first, last = int64(edges[k]), int64(edges[k + 1] - edges[k]) - 1
+            first: Any = int64(edges[k])
+            last = edges[k + 1] - first - 1
             last_observed, done = last - int64(groups.absent[j, k]), 0
             while done <= last:
                 # The next observed group stands at the ranks from `low` to `high`.

@@ -1,6 +1,6 @@
 """From sorted keys to tie groups. The few neighbours that share a prefix are put right first."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import uint32
@@ -103,7 +103,7 @@ def split_by_stratum(batch: Batch, layout: Layout, groups: Groups, room: np.ndar
 
 
 @compiled
-def _mark_shared_prefixes(key: np.ndarray, slot_mask: int, joined: np.ndarray) -> int:
+def _mark_shared_prefixes(key: np.ndarray, slot_mask: int, joined: np.ndarray) -> Any:
     key_type, following = key.dtype.type, key[1:]
     count = uint32(0)
     for r in range(following.size):
@@ -141,7 +141,7 @@ def _repair(
     slot_mask = key.dtype.type((1 << bits) - 1)
     ties = moves = 0
     for place in listed:
-        r = np.int64(place)
+        r: Any = np.int64(place)
         moving, hole, tied = key[r], r, False
         mine = moving & slot_mask
         value = sort_value(values, is_float, observations[mine])

@@ -28,7 +28,9 @@ def network_for(edges: np.ndarray) -> np.ndarray:
 def _steps(n: int) -> np.ndarray:
     """Sort runs of 8, and then merge pairs of runs, three of the merge's levels in each pass."""
     rows = np.arange(max(_STEP, 1 << (n - 1).bit_length()), dtype=np.int32)
-    passes, size = [(rows, _STEP, _STEP)], _STEP  # each with the rows of a merge, and of a step
+    # Each pass's steps, how many rows one of its merges takes, and how many a step reaches across.
+    passes: list[tuple[np.ndarray, int, int]] = [(rows, _STEP, _STEP)]
+    size = _STEP
     while size < n:
         size *= 2
         pairs, stride = rows.reshape(-1, size), size // _STEP

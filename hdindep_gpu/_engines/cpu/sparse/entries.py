@@ -23,8 +23,8 @@ class Rows(NamedTuple):
 class Entries(NamedTuple):
     """Room for one row. A radix sort goes back and forth between the two halves of each."""
 
-    key: np.ndarray  # (2, longest row)
-    index: np.ndarray  # (2, longest row), into the row
+    keys: np.ndarray  # (2, longest row)
+    indices: np.ndarray  # (2, longest row), into the row
     slot: np.ndarray  # (longest row,), in the row's own order
     counters: np.ndarray
 
@@ -51,7 +51,7 @@ def sorted_row(rows: Rows, j: int, entries: Entries) -> tuple[np.ndarray, np.nda
     )
     for i in range(values.size):  # a loop of its own, so that many cache misses overlap
         slot[i] = rows.slots[uint64(observations[i])]
-    key, index, count = entries.key[0], entries.index[0], 0
+    key, index, count = entries.keys[0], entries.indices[0], 0
     for i in range(values.size):
         own = sort_value(values, rows.is_float, i)
         key[uint64(count)], index[uint64(count)] = own, i
@@ -72,7 +72,7 @@ def is_constant(key: np.ndarray, absent: int, n: int) -> bool:
 @compiled
 def sort_entries(entries: Entries, count: int) -> None:
     """A stable sort of the first halves: by each byte in which the keys differ, lowest first."""
-    key, index, counters = entries.key[0], entries.index[0], entries.counters
+    key, index, counters = entries.keys[0], entries.indices[0], entries.counters
     if count <= _FEW_ENTRIES:
         for r in range(1, count):
             moving, own, hole = key[r], index[r], r
@@ -99,11 +99,11 @@ def sort_entries(entries: Entries, count: int) -> None:
         for digit in range(_DIGITS):
             counters[digit], total = total, uint32(total + counters[digit])
         side = 1 - side
-        next_key, next_index = entries.key[side], entries.index[side]
+        next_key, next_index = entries.keys[side], entries.indices[side]
         for r in range(count):
             own_digit = uint64(key[r] - least) >> shift & mask
             place = counters[own_digit]
             next_key[place], next_index[place], counters[own_digit] = key[r], index[r], place + 1
         key, index, shift = next_key, next_index, shift + uint64(8)
     for r in range(count if side else 0):
-        entries.key[0, r], entries.index[0, r] = key[r], index[r]
+        entries.keys[0, r], entries.indices[0, r] = key[r], index[r]

@@ -130,7 +130,7 @@ def _score_stratum(
     zero_mid, between_zeros = 2 * zeros_low + zeros, 2 * zeros + 2
     sixths = (last - first) * between_zeros - _all_zero(last + 1 - first)
 
-    end, crowded, listed = 0, entries.index[1], 0
+    end, crowded, listed = 0, entries.indices[1], 0
     while end < key.size:  # one tie group
         begin = end
         while end < key.size and key[end] == key[begin]:

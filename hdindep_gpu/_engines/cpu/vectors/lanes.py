@@ -6,7 +6,7 @@ names an instruction, so it is right on any processor, and fast on one with AVX2
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
@@ -16,39 +16,43 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 LANES = 8
 _INDEX = ir.IntType(32)
 
+# Type checkers know neither these operators, nor that callers omit an intrinsic's first argument.
+Lanes: TypeAlias = Any
+_intrinsic: Callable[[Any], Any] = intrinsic
 
-class Lanes(types.Type):
+
+class LanesType(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"Lanes({dtype})")
 
 
-@register_model(Lanes)
+@register_model(LanesType)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
+    def __init__(self, manager: Any, lanes: LanesType) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, LANES))
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, first: Any) -> Any:
     """The eight elements from flat index `first` on."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_pointer(context, builder, signature, args), align=1)
 
-    return Lanes(array.dtype)(array, types.intp), build
+    return LanesType(array.dtype)(array, types.intp), build
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, first: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _pointer(context, builder, signature, args), align=1)
 
-    return types.void(array, types.intp, Lanes(array.dtype)), build
+    return types.void(array, types.intp, LanesType(array.dtype)), build
 
 
-@intrinsic
+@_intrinsic
 def gather(_: Any, matrix: Any, rows: Any, columns: Any) -> Any:
     """`matrix[rows, columns]`, for any strides. Gather instructions are no faster than this."""
 
@@ -58,7 +62,7 @@ def gather(_: Any, matrix: Any, rows: Any, columns: Any) -> Any:
         for lane in map(_INDEX, range(LANES)):
             where = [
                 context.cast(builder, builder.extract_element(index, lane), kind.dtype, types.intp)
-                if isinstance(kind, Lanes)
+                if isinstance(kind, LanesType)
                 else context.cast(builder, index, kind, types.intp)
                 for index, kind in zip(args[1:], signature.args[1:], strict=True)
             ]
@@ -66,13 +70,13 @@ def gather(_: Any, matrix: Any, rows: Any, columns: Any) -> Any:
             result = builder.insert_element(result, builder.load(pointer), lane)
         return result
 
-    return Lanes(matrix.dtype)(matrix, rows, columns), build
+    return LanesType(matrix.dtype)(matrix, rows, columns), build
 
 
-@intrinsic
+@_intrinsic
 def load_down(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """`matrix[row : row + 8, column]`, which must be adjacent in memory."""
-    lanes = Lanes(matrix.dtype)
+    lanes = LanesType(matrix.dtype)
 
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
         array = context.make_array(matrix)(context, builder, args[0])
@@ -83,22 +87,22 @@ def load_down(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     return lanes(matrix, types.intp, types.intp), build
 
 
-@intrinsic
+@_intrinsic
 def lane_numbers(_: Any) -> Any:
-    return Lanes(types.uint32)(), lambda *_: ir.VectorType(_INDEX, LANES)(list(range(LANES)))
+    return LanesType(types.uint32)(), lambda *_: ir.VectorType(_INDEX, LANES)(list(range(LANES)))
 
 
-@intrinsic
+@_intrinsic
 def cast(_: Any, value: Any, dtype: Any) -> Any:
     """Lanes of this dtype, from other lanes or from a scalar."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _cast(context, builder, args[0], value, signature.return_type)
 
-    return Lanes(dtype.dtype)(value, dtype), build
+    return LanesType(dtype.dtype)(value, dtype), build
 
 
-@intrinsic
+@_intrinsic
 def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     """Of the dtype of `chosen`."""
 
@@ -108,7 +112,7 @@ def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     return chosen(mask, chosen, other), build
 
 
-@intrinsic
+@_intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return cgutils.is_not_null(builder, builder.bitcast(args[0], ir.IntType(LANES)))
@@ -116,7 +120,7 @@ def any_lane(_: Any, mask: Any) -> Any:
     return types.boolean(mask), build
 
 
-@intrinsic
+@_intrinsic
 def in_order(_: Any, one: Any, other: Any) -> Any:
     """The smaller and the larger integer in each lane."""
 
@@ -129,7 +133,7 @@ def in_order(_: Any, one: Any, other: Any) -> Any:
     return types.UniTuple(one, 2)(one, other), build
 
 
-@intrinsic
+@_intrinsic
 def leading_zeros(_: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return _call(builder, "ctlz", args[0], cgutils.false_bit)
@@ -148,12 +152,12 @@ def _call(builder: Any, name: str, *args: Any) -> Any:
 def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array = signature.args[0]
     first = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
-    return builder.bitcast(first, context.get_value_type(Lanes(array.dtype)).as_pointer())
+    return builder.bitcast(first, context.get_value_type(LanesType(array.dtype)).as_pointer())
 
 
-def _cast(context: Any, builder: Any, value: Any, source: Any, target: Lanes) -> Any:
+def _cast(context: Any, builder: Any, value: Any, source: Any, target: LanesType) -> Any:
     vector = context.get_value_type(target)
-    if not isinstance(source, Lanes):
+    if not isinstance(source, LanesType):
         scalar = context.cast(builder, value, source, target.dtype)
         first = builder.insert_element(ir.Constant(vector, ir.Undefined), scalar, _INDEX(0))
         return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
@@ -189,14 +193,14 @@ def _instruction(unsigned: str, signed: str = "", floating: str = "") -> Callabl
     return build
 
 
-def _define(operation: Any, build: Callable[..., Any], result: Lanes | None = None) -> None:
+def _define(operation: Any, build: Callable[..., Any], result: LanesType | None = None) -> None:
     """An operator whose left side is lanes. The right side is cast to them."""
 
     @type_callable(operation)
     def _(context: Any) -> Any:
-        return lambda left, right: (result or left) if isinstance(left, Lanes) else None
+        return lambda left, right: (result or left) if isinstance(left, LanesType) else None
 
-    @lower_builtin(operation, Lanes, types.Any)
+    @lower_builtin(operation, LanesType, types.Any)
     def _(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         left, right = signature.args
         return build(builder, left.dtype, args[0], _cast(context, builder, args[1], right, left))
@@ -216,4 +220,4 @@ for _name, _build in {
     _define(getattr(operator, f"__{_name}__"), _build)
     _define(getattr(operator, f"__i{_name}__"), _build)
 for _name, _relation in {"lt": "<", "le": "<=", "eq": "==", "ne": "!=", "gt": ">"}.items():
-    _define(getattr(operator, _name), _compare(_relation), Lanes(types.boolean))
+    _define(getattr(operator, _name), _compare(_relation), LanesType(types.boolean))
