@@ -7,6 +7,7 @@ import sys
 
 import dask
 import dask.array as da
+import nibabel
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, Reschedule, wait
@@ -79,6 +80,7 @@ def test_workers_average_and_adapt(case, client, tmp_path):
 
 def test_only_the_plan_and_summaries_travel(case, client, tmp_path):
     y = da.from_zarr(write_zarr(tmp_path / "y.zarr", case.y, chunks=(25, 20)))
+    client.amm.stop()  # or Dask may drop a worker's copy of the plan while that worker is idle
     client.run(lambda dask_worker: dask_worker.transfer_incoming_log.clear())
     case.check(y)
     for log in client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log)).values():
@@ -105,15 +107,18 @@ def test_a_task_uses_one_thread(case, client):
     assert set().union(*seen.values()) == {1}
 
 
-@pytest.mark.parametrize("kind", ["npy", "hdf5", "zarr"])
+@pytest.mark.parametrize("kind", ["npy", "hdf5", "zarr", "nii"])
 def test_workers_read_a_store(case, run, on_cluster, tmp_path, monkeypatch, kind):
     monkeypatch.chdir(tmp_path)  # which is not the workers' folder
     if kind == "npy":
         np.save("y.npy", case.y)
+    elif kind == "nii":
+        nibabel.Nifti1Image(case.y.T[:, None, None], np.eye(4)).to_filename("y.nii")
     else:
         {"hdf5": write_hdf5, "zarr": write_zarr}[kind](f"y.{kind}", case.y, chunks=(25, 20))
     found = run(f"y.{kind}", *on_cluster)
-    assert_table_of(found.table, case.expected)
+    names = [f"{i}_0_0" for i in range(case.expected.p)] if kind == "nii" else None
+    assert_table_of(found.table, case.expected, names)
     assert "read their own bands" in found.summary["notes"][-1]
     assert found.summary["heavy_ties"]
 
