@@ -27,6 +27,13 @@ from tests.sources.files import (
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:(zarr|anndata|xarray)")
 
 
+def write_anndata_zarr(path, adata, zarr_format):
+    """Only older releases of AnnData choose the format by a setting."""
+    has_setting = hasattr(anndata.settings, "zarr_write_format")
+    with anndata.settings.override(**{"zarr_write_format": zarr_format} if has_setting else {}):
+        anndata.io.write_elem(zarr.open_group(path, mode="w", zarr_format=zarr_format), "/", adata)
+
+
 def snapshot(path):
     files = [path] if path.is_file() else [f for f in path.rglob("*") if f.is_file()]
     return {file: (file.stat().st_mtime_ns, file.read_bytes()) for file in files}
@@ -136,8 +143,7 @@ def test_anndata(case, adata, run, tmp_path, kind):
     if kind == "h5ad":
         adata.write_h5ad(path, compression="gzip")
     else:
-        with anndata.settings.override(zarr_write_format=kind):
-            adata.write_zarr(path)
+        write_anndata_zarr(path, adata, kind)
     before = snapshot(path)
     others = [("--layer", "dense"), ("--key", "layers/dense")] if kind == "h5ad" else []
     for flags in [(), ("--layer", "raw"), *others]:
@@ -163,9 +169,19 @@ def test_kinds_of_obs_fields(adata, tmp_path):
     np.testing.assert_array_equal(hd.read(tmp_path / "a.h5ad", x="day").x[:3], [np.nan, 10, 2])
 
 
+def test_layers_that_are_numbered_as_in_anndata_0_14(case, adata, tmp_path):
+    adata.write_h5ad(path := tmp_path / "a.h5ad")
+    with h5py.File(path, "r+") as file:
+        file.move("layers/reversed", "layers/item_0")
+        file.move("layers/dense", "layers/item_1")
+        file["layers/keys"] = ["reversed", "counts/cell"]
+        file["layers"].attrs["encoding-version"] = "0.2.0"
+    np.testing.assert_array_equal(hd.read(path, x="time", layer="counts/cell").y, case.y)
+
+
 def test_anndata_under_a_key(case, adata, run, tmp_path):
     with h5py.File(tmp_path / "a.h5mu", "w") as file:
-        anndata.io.write_elem(file, "mod/rna", adata)
+        anndata.io.write_elem(file.create_group("mod"), "rna", adata)
     found = run(tmp_path / "a.h5mu", "--key", "mod/rna", "--layer", "dense", "--x", "time")
     assert_table_of(found.table, case.expected, case.names)
 
@@ -362,11 +378,10 @@ def test_sparse_indices_out_of_range(adata, run, tmp_path, key, part, value):
 
 
 def test_nothing_is_unpickled(adata, run, tmp_path, monkeypatch):
-    with anndata.settings.override(zarr_write_format=2):
-        adata.write_zarr(tmp_path / "a.zarr")
+    write_anndata_zarr(tmp_path / "a.zarr", adata, 2)
     decoded = []
     monkeypatch.setattr("numcodecs.Pickle.decode", lambda *arguments: decoded.append(arguments))
-    for key in ["X/data", "X/indptr", "obs/time", "obs/stage/codes", "var/_index"]:
+    for key in ["X/data", "X/indptr", "obs/time", "obs/stage/codes", "var/place"]:
         file = tmp_path / "a.zarr" / key / ".zarray"
         intact = file.read_text()
         file.write_text(json.dumps(json.loads(intact) | {"compressor": {"id": "pickle"}}))

@@ -18,7 +18,7 @@ def is_anndata(container: Container, root: str) -> bool:
     if not {"obs", "var"} <= children:
         return False
     obs = container.node(join(root, "obs"))
-    return bool(obs.dtype.names) if is_array(obs) else "_index" in obs.attrs
+    return bool(obs.dtype.names if is_array(obs) else {"_index", "df:index"} & set(obs.attrs))
 
 
 def open_anndata(container: Container, root: str, key: str, layer: str | None) -> Matrix:
@@ -26,13 +26,14 @@ def open_anndata(container: Container, root: str, key: str, layer: str | None) -
     if key and layer is not None:
         raise ValueError("--key and --layer both choose the matrix. Give one of them.")
     key = key or _layer_key(container, root, layer)
-    part = key.partition("/")[0]
+    part, _, member = key.partition("/")
     if part not in ("X", "layers", "raw", "raw.X", "obsm"):
         raise ValueError(
             f"{container.describe(key)} does not have a row for each observation. Choose X, or a "
             "matrix under layers, raw or obsm."
         )
-    values = container.matrix(join(root, key))
+    stored = _members(container, join(root, part)).get(member, member)
+    values = container.matrix(join(root, part, stored))
     obs, var = _annotations(container, root, raw=part.startswith("raw"))
     names = None if part == "obsm" else var.index.to_numpy(dtype=object)
     expected = (len(obs), *(values.shape[1:2] if names is None else names.shape))
@@ -55,9 +56,18 @@ def open_anndata(container: Container, root: str, key: str, layer: str | None) -
 
 def _layer_key(container: Container, root: str, layer: str | None) -> str:
     raw = [key for key in ("raw/X", "raw.X") if container.find(join(root, key)) is not None]
-    layers, has_x = container.children(join(root, "layers")), "X" in container.children(root)
+    layers, has_x = _members(container, join(root, "layers")), "X" in container.children(root)
     key = matrix_key(container.name, layer, layers, has_x, bool(raw))
     return raw[0] if key == "raw/X" else key  # before 0.7, it was spelled with a dot
+
+
+def _members(container: Container, key: str) -> dict[str, str]:
+    """A group's children by name. AnnData 0.14 may number them, and list their names beside."""
+    children, attributes = container.children(key), getattr(container.find(key), "attrs", {})
+    if (attributes.get("encoding-type"), attributes.get("encoding-version")) != ("dict", "0.2.0"):
+        return {child: child for child in children}
+    names = container.vector(join(key, "keys")) if "keys" in children else attributes["dict:keys"]
+    return {name: f"item_{number}" for number, name in enumerate(names)}
 
 
 def _annotations(container: Container, root: str, raw: bool) -> tuple[Any, Any]:
