@@ -61,7 +61,9 @@ PRODUCERS = (
         "NCBI_tax_id|clade_taxid",
         summaries="UNKNOWN|UNCLASSIFIED|unclassified",
     ),
-    Producer("HUMAnN", summaries=r"(READS_)?UNMAPPED|(UNINTEGRATED|UNGROUPED)([|.].*)?"),
+    Producer(
+        "HUMAnN", summaries=r"(READS_)?UNMAPPED|UniRef\d+_unknown|(UNINTEGRATED|UNGROUPED)([|.].*)?"
+    ),
     Producer("Bracken", ("taxonomy_id", "taxonomy_lvl"), bookkeeping="taxonomy_id"),
     Producer("KrakenTools", ("tot_all", "tot_lvl"), "name", "perc|tot_all|tot_lvl"),
     Producer("mOTUs, CoverM", summaries="unassigned|unmapped"),

@@ -108,6 +108,11 @@ ONE_QUANTITY = {
     "TMT-Integrator": table("Index=gene", "NumberPSM=count", "ReferenceIntensity=like", "{}=y"),
     "MetaCycle": table("CycID=gene", "JTK_BH.Q=p", "meta2d_Base=like", "{}=y"),
     "MetaboAnalyst": with_rows(table("Sample=gene", "{}=y"), "Label"),
+    "MicrobiomeAnalyst": with_rows(table("#NAME=gene", "{}=y"), "#CLASS:dose"),
+    "taxa before their ids": table("Kingdom=text", "ASV=gene", "{}=y").replace(
+        "about 0", "UNKNOWN"
+    ),
+    "serial numbers of a longer table": table("S.No=like", "Metabolite=gene", "{}=y"),
     "leftover row numbers": table("Unnamed: 0.1=rows", "Unnamed: 0=like", "compound=gene", "{}=y"),
     "a constant first column": table("species=blank", "code=gene", "{}=y").replace(
         "\n\t", "\nMouse\t"
@@ -414,6 +419,9 @@ STEPPED = {
     ),
     "labels over numbers": above(1, ["Class", *GROUPS], ["day", *DAYS])
     + table("name=gene", "mass=like", "{}=y"),
+    "below the header": table("Sample=gene", "{}=y").replace(
+        "\n", "\n" + above(0, ["day", *DAYS], ["Class", *GROUPS], ["Metabolite", *[""] * 12]), 1
+    ),
     "labels in the corner": above(0, ["Class", "", *GROUPS], ["day", "", *DAYS])
     + table("name=gene", "about=text", "{}=y"),
 }

@@ -22,15 +22,23 @@ ID = (
 )
 # What pandas, R and Excel call a column that had no name.
 UNNAMED = (
-    r"(?i)^(unnamed: [\d.]+|\.\.\.\d+|(__index_)?level_\d+_*|row.?names?|x(\.\d)?|v1|column1)$"
+    r"(?i)^(unnamed: [\d.]+|\.\.\.\d+|(__index_)?level_\d+_*|row.?names?|x1?(\.\d)?|v1|column1)$"
 )
 # Ids only if the column holds whole numbers that all differ: NO is also nitric oxide.
-COUNTER = r"(?i)^(index|idx|row|record|case|obs|observation|number|num|no\.?|nr\.?|_n_)$"
+COUNTER = (
+    r"(?i)^(#|index|idx|row|record|case|obs|observation|number|num|(s[lr]?\.? ?)?no\.?|nr\.?|_n_)$"
+)
+VARIABLE = (
+    r"(?i)^((gene|transcript|probe|probe.?set|protein|peptide|precursor|metabolite|compound|"
+    r"analyte|lipid|taxon|taxa|otu|asv|species|genus|cpg|snp|marker|feature|variable|assay|target|"
+    r"region|roi|parameter|measure)"
+    r"s?([ _.-]?(id|name|symbol))?|name|symbol|key|var[12]|olinkid)$"
+)
 SUBJECT = (
     r"(?i)^(.+[ _.-])?(u?subj(ect)?|patient|participant|individual|donor|person|host|volunteer|"
     r"mouse|rat|animal|plant|family|litter|cage)([ _.-]?(id|name|number|no\.?|code))?$"
 )
-GROUP = r"(?i)^(label|class|group|condition|batch)$"
+GROUP = r"(?i)^(label|class|group|condition|batch|#[a-z][^/!?]*)$"  # #N/A is none
 DATE = r"(?i)^(.+[ _.-])?date([ _.-]of[ _.-].+)?$"
 TOTAL = r"(?i)^((grand )?totals?|sum|mean|average):?$"
 STATISTIC = r"(?i)^(average|mean|median|std?dev|sd)$"  # above a header that names a group

@@ -53,8 +53,11 @@ def _is_under_step(header: Line, stack: list[Line], body: Body) -> bool:
 def without_preamble(lines: list[Line], body: Body, options: ReadOptions) -> list[Line]:
     """Less the lines that start with # and describe the columns, if a header follows them."""
     marked = list(takewhile(lambda line: line.texts[0].startswith("#"), lines))
-    if not 1 < len(marked) < len(lines) or not marked[0].is_comment:
+    if not 1 < len(marked) < len(lines):
         return lines
+    if not marked[0].is_comment:  # it holds numbers, so it would pass for the header
+        is_header = options.x_file and body.heads_ids(marked[-1]) and body.is_labels(marked[-1])
+        return lines[len(marked) - 1 :] if is_header else lines
     below = lines[len(marked)]
     is_header = below.mentions(options.x) or (
         body.heads_ids(below) and not any(line.mentions(options.x) for line in marked)

@@ -64,9 +64,11 @@ def drop_bookkeeping(selection: Selection, in_rows: bool, id_column: int | None)
         if len(last) and _is_row_total(selection, last[0]):
             selection.drop_columns(last, "of totals (--include keeps one)")
         return
-    if id_column is not None:
-        found = table.cell_texts.positions[matches(table.cell_texts.texts, SUMMARIES)]
-        rows = found[found % table.width == id_column] // table.width
+    found = table.cell_texts.positions[matches(table.cell_texts.texts, SUMMARIES)]
+    for column in {selection.first, selection.first if id_column is None else id_column}:
+        rows = found[found % table.width == column] // table.width
+        _, first, n = np.unique(table.texts(rows, column), return_index=True, return_counts=True)
+        rows = rows[first[n == 1]]  # a label that recurs, as 'unclassified' may, is annotation
         selection.drop_rows(rows[~selection.included_rows[rows]], why)
     totals = matches(table.header, names.TOTAL)
     for row in np.flatnonzero(table.lines < table.header_line).tolist():
@@ -121,6 +123,7 @@ def best_id_column(
         return (
             not _counts_rows(selection, column),
             differ and not is_leftover and (leads or n_distinct == len(texts)),
+            leads and n_distinct > 0.8 * len(texts),
             leads,
             differ,
             is_named,

@@ -9,12 +9,6 @@ from ..grid import names
 from ..grid.numbers import matches
 from .selection import Selection
 
-_VARIABLE = (
-    r"(?i)^((gene|transcript|probe|probe.?set|protein|peptide|precursor|metabolite|compound|"
-    r"analyte|lipid|taxon|taxa|otu|asv|species|genus|cpg|snp|marker|feature|variable|assay|target|"
-    r"region|roi|parameter|measure)"
-    r"s?([ _.-]?(id|name|symbol))?|name|symbol|key|var[12]|olinkid)$"
-)
 _SAMPLE = (
     r"(?i)^((sample|run|file|library|specimen|cell|array|replicate)s?([ _.-]?(id|name))?|var[12])$"
 )
@@ -54,7 +48,7 @@ def _crossed_columns(
     samples = [n for n in header if names.is_like(n, _SAMPLE) or names.is_like(n, names.SUBJECT)]
     if x in header and x not in samples and (has_value or n_numeric == 1):
         samples.append(x)
-    variables = [name for name in header if names.is_like(name, _VARIABLE)]
+    variables = [name for name in header if names.is_like(name, names.VARIABLE)]
     if not (n_numeric and samples and variables):
         return None
     rows = np.arange(min(table.height, _SAMPLED_ROWS))

@@ -106,9 +106,9 @@ def _narrow_to_data(selection: Selection, way: Orientation) -> tuple[int | None,
     if table.n_label_columns is None:
         selection.drop_footer(way.in_rows)
         selection.drop_label_rows(way.in_rows)
-        selection.drop_index_name()
         if way.in_rows:
             selection.drop_group_rows()
+        selection.drop_index_name()
     selection.read_truth_values()
 
     joined = np.zeros(table.width, bool)

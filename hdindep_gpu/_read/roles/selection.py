@@ -1,7 +1,6 @@
 """Which rows and columns of a table hold data, and why the others do not."""
 
 from collections import Counter
-from itertools import takewhile
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ..grid.table import Table
 from ..options import ReadOptions
 from ..producers import producers_of
 
-_SAMPLED = 200
+_SAMPLED, _TOP_ROWS = 200, 20
 _STRAY_NUMBERS = 0.1  # the share that a column of text may have: Excel turns some genes into dates
 
 
@@ -160,17 +159,20 @@ class Selection:
             self.drop_rows(suspects, "of text")
 
     def drop_group_rows(self) -> None:
-        """Take out the rows at the top that number the samples' groups."""
-        top = np.flatnonzero(self.rows & ~self.included_rows)[:_SAMPLED]
-        named = (names.is_like(label, names.GROUP) for label in self.table.texts(top, self.first))
-        n_rows = sum(takewhile(bool, named))
-        self.drop_rows(top[:n_rows], "of sample annotation (--include keeps one)")
+        """Take out the rows at the top that code the samples' groups, or lie above their names."""
+        top = np.arange(min(self.table.height, _TOP_ROWS))
+        is_named = matches(names.as_texts(self.table.texts(top, self.first)), names.GROUP)
+        is_text = is_named & ~self.rows[top] & ~self.is_number[top].any(axis=1)
+        is_annotation = is_named | ~self.rows[top] | (top < top[is_text].max(initial=0))
+        rows = top[np.logical_and.accumulate(is_annotation) & ~self.included_rows[top]]
+        self.drop_rows(rows, "of sample annotation (--include keeps one)")
 
     def drop_index_name(self) -> None:
-        """Take out the row that pandas puts under a header of several levels, to name the ids."""
+        """Take out the row under a header of several levels that only names the ids."""
         top = np.flatnonzero(self.rows)[:1]
         if len(top) and not self.is_number[top].any():
-            is_name = names.is_like(self.table.text(top[0], self.first), names.ID)
+            label = self.table.text(top[0], self.first)
+            is_name = names.is_like(label, names.ID) or names.is_like(label, names.VARIABLE)
             if is_name and np.count_nonzero(self.table.words[0] == top[0]) == 1:
                 self.drop_rows(top, "with no values")
 
