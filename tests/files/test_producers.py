@@ -1,7 +1,10 @@
 """Tables as the common programs write them. Each has the same 8 variables and 12 samples."""
 
+import io
 import re
 import shlex
+import struct
+import zipfile
 
 import numpy as np
 import pytest
@@ -210,6 +213,16 @@ SEVERAL = {
     "GDC": table("gene_id=gene", "unstranded_{}=y", "stranded_first_{}=like", "tpm_{}=like"),
     "Firehose": table("Hybridization REF=gene", "{}=y", "{}=like", by_sample=True).replace(
         "\n", "\ngene" + "\traw_counts\tRPKM" * 12 + "\n", 1
+    ),
+    "KrakenTools": "#Number of Samples: 12\n#S1\treports/a.txt\n#S2\treports/b.txt\n"
+    + table(
+        "#perc=p",
+        "tot_all=like",
+        "tot_lvl=like",
+        "{}_all=y",
+        "{}_lvl=like",
+        "taxid=like",
+        "name=gene",
     ),
     "SARTools": table("Id=gene", "{}=y", "norm.{}=like", "dispersion=p"),
     "counts and TPM": table("gene=gene", "{}=y", "{}_TPM=like"),
@@ -469,6 +482,23 @@ def test_groups_of_observations_are_no_long_table(read):
     assert read("species,year,count,mass\n" + "".join(rows), x="year").y.shape == (36, 2)
 
 
-def test_a_vcf_is_named(read):
-    with pytest.raises(ValueError, match=r"a VCF file.*plink2 --vcf"):
-        read("##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\n", x_order=True)
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\n", "a VCF file.*plink2 --vcf"),
+        ("!Checksum\tab12\n^HEADER\n!Version\t1.2\n", "ADAT file.*read_adat"),
+        (struct.pack(">7i", 1, 256, 256, 256, 12, 3, 0) + bytes(300), "FreeSurfer.*mri_convert"),
+    ],
+    ids=["VCF", "ADAT", "MGH"],
+)
+def test_a_format_that_is_not_read_is_named(read, content, words):
+    with pytest.raises(ValueError, match=words):
+        read(content, x_order=True)
+
+
+def test_a_qiime_artifact_is_named(read):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for member in ("VERSION", "provenance/VERSION", "data/feature-table.biom"):
+            archive.writestr(f"5a1c/{member}", "")
+    with pytest.raises(ValueError, match="qiime tools export"):
+        read(packed.getvalue(), x_order=True)
