@@ -1,7 +1,7 @@
 """`looks.look_tails` in two compiled passes, around NumPy's vectorised float32 logarithm."""
 
 import numpy as np
-from numpy import float32, float64
+from numpy import float32, float64, uint32
 
 from ..._math.smooth.basis import Basis
 from ..._math.smooth.looks import NOTHING_LEFT
@@ -9,15 +9,21 @@ from ..._math.smooth.scores import Projected
 from ..._math.smooth.tails import LARGEST_SHARE, NODES, middle, remainders
 from ..._util.jit import compiled
 
+_BLOCK = 4_000  # variables, whose projections stay in cache
+
 
 def look_tails(projected: Projected, basis: Basis) -> np.ndarray:
     looks, free = np.array(basis.looks), basis.degrees_of_freedom
-    projections = np.ascontiguousarray(projected.projections.T)
-    rest, tails = np.empty((2, looks.size, projected.squares.size), float32)
-    _unexplained(projections, projected.squares, looks, np.empty((2, rest.shape[1])), rest, tails)
-    _interpolate(
-        np.log(rest), looks, free, middle(looks, free), remainders(basis.looks, free), tails
-    )
+    tables = middle(looks, free), remainders(basis.looks, free)
+    tails = np.empty((looks.size, projected.squares.size), float32)
+    for first in range(0, tails.shape[1], _BLOCK):
+        block = slice(first, first + _BLOCK)
+        projections, squares = projected.projections[block].T, projected.squares[block]
+        rest, own = np.empty((2, looks.size, squares.size), float32)
+        room = np.empty((2, squares.size))
+        _unexplained(np.ascontiguousarray(projections), squares, looks, room, rest, own)
+        _interpolate(np.log(rest, out=rest), looks, free, *tables, own)
+        tails[:, block] = own
     return tails
 
 
@@ -73,6 +79,6 @@ def _interpolate(
             w = np.sqrt(squared)
             places[j], tail[j] = float32(NODES) * w / (w + half_way), -slope * squared
         for j in range(tail.size):
-            node = min(np.uint32(places[j]), np.uint32(NODES - 1))
+            node = uint32(min(places[j], float32(NODES - 1)))
             low = table[node]
-            tail[j] += low + (places[j] - node) * (table[node + np.uint32(1)] - low)
+            tail[j] += low + (places[j] - float32(node)) * (table[node + uint32(1)] - low)
