@@ -1,5 +1,9 @@
 """Every engine ranks every kind of value as exact comparison does."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -214,6 +218,72 @@ def test_log_pvalues_keep_their_digits_where_x_leaves_almost_nothing(n):
     expected = Smoother(plan, 2**17).evidence(values, 0).log_pvalue
     for tile in as_stored(values):
         assert_allclose(CpuSmoother(plan, 2**17).evidence(tile, 0).log_pvalue, expected, rtol=1e-4)
+
+
+def assert_as_portable(x, y, plain):
+    """Through the public functions. `plain` is the same (variables, n) matrix, dense."""
+    options = {"axis": 1, "rng": 0, "nan_policy": "omit"}
+    assert_array_equal(
+        hd.xi(x, y, engine="tuned", **options), hd.xi(x, plain, engine="portable", **options)
+    )
+    found, expected = (
+        hd.stepdown(x, values, method="adaptive", engine=engine, **options)
+        for values, engine in ((y, "tuned"), (plain, "portable"))
+    )
+    assert_array_equal(found.xi, expected.xi)
+    assert_allclose(np.log(found.pvalues), np.log(expected.pvalues), rtol=1e-3, atol=1e-4)
+
+
+def unaligned(y):
+    return np.frombuffer(b"." + y.tobytes(), y.dtype, offset=1).reshape(y.shape)
+
+
+STRIDES = {
+    "backwards": lambda y: np.asfortranarray(y)[::-1, ::-1],
+    "every other": lambda y: y.repeat(2, axis=1)[::2, ::2],
+    "part of an (n, p) matrix": lambda y: np.asfortranarray(y)[3:-2],
+    "one variable many times": lambda y: np.broadcast_to(y[1], y.shape),
+    "unaligned": unaligned,
+    "other byte order": lambda y: y.astype(y.dtype.newbyteorder()),
+}
+
+
+@pytest.mark.usefixtures("either_processor")
+@pytest.mark.parametrize("dtype", [np.float32, np.int16])
+@pytest.mark.parametrize("strides", STRIDES)
+def test_any_strides(strides, dtype):
+    rng, n = np.random.default_rng(0), 60
+    y = STRIDES[strides](np.tile(every_kind(n, dtype, rng)[:32], (2, 1)))
+    assert_as_portable(x_with_gaps(n, rng), y, y.astype(dtype, order="C"))
+
+
+@pytest.mark.usefixtures("either_processor")
+@pytest.mark.parametrize("dtype", [np.float32, np.int64, np.uint64])
+def test_sparse_entries_in_any_order_and_in_pieces(dtype):
+    """Duplicates add up, and some cancel to a stored zero."""
+    rng, n, p = np.random.default_rng(0), 60, 9
+    large = 2**20 if dtype == np.float32 else 2**60
+    data = rng.choice([0, 1, -1, 2, large, large + 1, -large], 40 * p).astype(dtype)
+    y = sparse.csr_array((data, rng.integers(n, size=data.size), 40 * np.arange(p + 1)), (p, n))
+    assert not y.has_canonical_format
+    assert_as_portable(x_with_gaps(n, rng), y, y.toarray())
+
+
+def test_sparse_projections_compile_without_vector_instructions():
+    """They are the only code in lanes that Arm and the old processors run."""
+    code = """if True:
+        import numpy as np
+        from scipy import sparse
+        from hdindep_gpu._engines.cpu.sparse.projection import SparseProjection
+
+        rng = np.random.default_rng(0)
+        y = sparse.csr_array((rng.random((9, 5000), np.float32) - 0.9).clip(min=0))
+        columns = rng.random((5000, 37))
+        found = SparseProjection(columns, np.arange(5000))(y.data, y.indices, y.indptr)
+        np.testing.assert_allclose(found, y @ columns, rtol=1e-5)
+    """
+    generic = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    subprocess.run([sys.executable, "-c", code], env=generic, check=True)
 
 
 @pytest.mark.parametrize("dtype", INTEGERS)
