@@ -43,7 +43,7 @@ class DaskSource(DistributedSource):
         check_dtype(array.dtype)
         self.collection = array[:, None] if array.ndim == 1 else array
         if is_foreign_sparse(meta := meta_from_array(self.collection)):
-            self.collection = self.collection.map_blocks(as_scipy, meta=as_scipy(meta))
+            self.collection = self.collection.map_blocks(_sliceable, meta=_sliceable(meta))
         self._fused = fused
 
     def load(self, start: int, stop: int) -> Source:
@@ -78,7 +78,8 @@ class DaskSource(DistributedSource):
         return type(meta_from_array(self.collection)).__module__.startswith("cupy")
 
     def _computed(self, chosen: slice | np.ndarray) -> Source:
-        part = self.collection[:, chosen] if self.axis == 0 else self.collection[chosen]
+        array = self.collection.map_blocks(_sliceable, meta=meta_from_array(self.collection))
+        part = array[:, chosen] if self.axis == 0 else array[chosen]
         return _in_memory(part.compute(), self.axis)
 
     def edges(self, workers: int = 0) -> list[int]:
@@ -221,6 +222,11 @@ def _sums_of_chunk(chunk: Any, groups: np.ndarray, count: int) -> np.ndarray:
     entries = chunk.tocoo()
     run = entries.col, entries.row, plain(entries.data[None], str)[0]
     return means.sums_of_entries([run], width)[None]
+
+
+def _sliceable(chunk: Any) -> Any:
+    chunk = as_scipy(chunk) if is_foreign_sparse(chunk) else chunk
+    return chunk.tocsc() if is_sparse(chunk) and chunk.format != "csr" else chunk
 
 
 def _concatenated(chunks: Any, axis: int) -> Any:

@@ -30,8 +30,7 @@ def as_scipy(values: Any) -> Any:
         if values.fill_value != 0:
             return values.todense()
         values = values.asformat("coo")
-        matrix = sparse.coo_array((values.data, tuple(values.coords)), shape)
-        return matrix.tocsc() if matrix.ndim == 2 else matrix  # Dask must be able to slice it
+        return sparse.coo_array((values.data, tuple(values.coords)), shape)
     values = values.detach()
     if values.dense_dim() or values.ndim > 2:  # the stored rows are dense
         return to_host(values.to_dense())

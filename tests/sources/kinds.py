@@ -90,6 +90,7 @@ SPARSE = {
     "lazy AnnData": lambda y, folder: _lazy(sparse.csr_matrix(y), folder),
     "Dask, CSR": lambda y, _: da.from_array(y, (25, 40)).map_blocks(sparse.csr_matrix),
     "Dask, CSC": lambda y, _: da.from_array(y, (-1, 40)).map_blocks(sparse.csc_array),
+    "Dask, COO": lambda y, _: da.from_array(y, (25, 40)).map_blocks(sparse.coo_matrix),
     "CSR, sent": lambda y, _: SentSource(as_source(sparse.csr_array(y))),
     "COO, sent": lambda y, _: SentSource(as_source(sparse.coo_array(y))),
 }
