@@ -1,6 +1,7 @@
 """The lines above a header that describe its columns."""
 
 from collections import Counter
+from collections.abc import Iterator
 from itertools import accumulate, takewhile
 
 import pyarrow as pa
@@ -87,8 +88,7 @@ def with_quantities(texts: pa.Array, beside: list[Line], header: Line) -> pa.Arr
     for line in beside:
         is_titles = line.width == header.width and not line.numbers
         if is_titles and any(MEASURE.search(names.words(text)) for text in line.texts[1:]):
-            cells: list[str] = line.cells.texts().to_pylist()
-            titles = accumulate(cells, lambda a, b: b or a)
+            titles: Iterator[str] = accumulate(line.cells.texts().to_pylist(), lambda a, b: b or a)
             pairs = list(zip(titles, texts.to_pylist(), strict=False))
             n_titles = Counter(name for _, name in set(pairs))
             return names.as_texts([f"{t} {n}".strip() if n_titles[n] > 1 else n for t, n in pairs])
