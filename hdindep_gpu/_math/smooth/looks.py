@@ -93,7 +93,7 @@ def least_log_tail(basis: Basis) -> float:
 def _first_at(least: Array, tails: Array) -> Array:
     """As `argmin` over the looks, which is ten times as slow along so short an axis."""
     xp, last = array_namespace(tails), tails.shape[0] - 1
-    from_last = to_device_of(tails, np.arange(last, -1, -1, np.int8))[:, None]
+    from_last = to_device_of(tails, np.arange(last, -1, -1, dtype=np.int8))[:, None]
     return last - xp.max(xp.astype(tails == least, xp.int8) * from_last, axis=0)
 
 
