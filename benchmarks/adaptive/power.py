@@ -130,7 +130,7 @@ def models(rng: Generator, rounds: int) -> Iterator[tuple[str, int, int]]:
     for model, rho in ((1, 1), (2, 1), (3, 1), (4, 1), (5, 0.5), (6, 0.5), (None, 1), (None, 0.5)):
         name = f"Model {model}, ρ = {rho}" if model else f"Fifty periods in one variable, ρ = {rho}"
         tests = ("bmb1", "adaptive")
-        yield name, *(half_way(partial(finds, model, rho, test), 5 * rounds) for test in tests)
+        yield name, *(half_way(partial(finds, model, rho, test), 20 * rounds) for test in tests)
 
 
 def _f_test(y: np.ndarray, tested: np.ndarray, covariates: np.ndarray) -> np.ndarray:
