@@ -34,6 +34,8 @@ class SparseProjection:
         band = max(_BAND_CELLS // width, _ENTRIES_PER_VISIT * n * count // (1 + weights.size), 1)
         cursors = pointers[:-1].copy()
         for stop in range(band, n + band, band):
+            if weights.size > n:  # reading the band in order brings it into the cache soonest
+                self._columns[(stop - band) * width : stop * width].max()
             _add_band(weights, indices, cursors, pointers[1:], stop, self._columns, width, sums)
         return sums[:, :width]
 
