@@ -32,7 +32,7 @@ _NO_LEVEL = 2**31 - 1
 
 
 class Ranked(NamedTuple):
-    """Two planes. A span is twice the mid-rank, below 2(t + 1) for a tie group of t."""
+    """Two planes. A span is 2(t + 1) for a tie group of t, above twice its mid-rank."""
 
     scores: np.ndarray
     spans: np.ndarray
@@ -238,6 +238,7 @@ def _add_variation(spans: np.ndarray, opens: np.ndarray, status: np.ndarray) -> 
         if not opens[r]:
             sixths += in_order(distance(twice_mid, before) * 3, span >> _HALF)[1]
         before = twice_mid
+    # (sixths + 5) // 6, since vectors cannot divide integers.
     rounded_up = cast(((cast(sixths, np.int64) + 5) * ((1 << 32) // 6 + 1)) >> 32, int32)
     store(status, 0, where(load(status, 0) == 0, rounded_up, load(status, 0)))
 

@@ -34,10 +34,13 @@ _BAND = 8  # observations read side by side: few enough streams for the prefetch
 _BAND_OF_BYTES = 64  # whose streams are too short for it anyway
 _SWAPS_PER_ROW = 4
 _FEWEST_PLANES = 4  # of a batch, so that whole cache lines of an (n, p) matrix are used
-_GAP_FROM_BITS = 11  # of a row. With fewer, a key has enough bits of the value anyway.
+_GAP_FROM_BITS = 11  # of a row's number. With fewer, a key has enough bits of the value anyway.
 
-# What `pack` finds: how many fields as wide as a row's number fit in a key beside whole values.
-UNTESTED, TRUNCATED, EXACT, ROOMY = -1, 0, 1, 2
+# How the values of a plane fit in its keys.
+UNTESTED = -1  # none of the eight can be tested
+TRUNCATED = 0  # distinct values may have the same leading bits
+EXACT = 1  # they fit beside a row's number
+ROOMY = 2  # and beside a priority as well
 
 
 class Rows(NamedTuple):
@@ -139,7 +142,7 @@ def pack(ordinals: np.ndarray, is_float: bool, rows: Rows, planes: Planes) -> in
         return UNTESTED
 
     gap = seen = zero = low ^ low
-    if is_float and rows.bits >= _GAP_FROM_BITS:  # as in `groups/keys.py`
+    if is_float and rows.bits >= _GAP_FROM_BITS:  # leave out the tiny exponents that no value has
         gap = largest = zero + ((1 << (width - 1)) - 1)
         for at in range(0, ordinals.size, LANES):
             gap = in_order(gap, (distance(load(ordinals, at), zero) - 1) & largest)[0]
