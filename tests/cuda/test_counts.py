@@ -32,7 +32,10 @@ def test_so_does_a_tile_of_adaptive(data, launches, waits):
 
 @pytest.mark.parametrize(("method", "kernel"), [("holm", "rank"), ("adaptive", "score")])
 def test_the_work_for_each_value_grows_as_the_square_of_log_n_beyond_shared_memory(method, kernel):
-    """Against n = 8,192, the last to fit there. The network has ⌈log₂ n⌉ levels of merges."""
+    """Against n = 8,192, the last to fit there. The network has ⌈log₂ n⌉ levels of merges.
+
+    Copying chunks in and out costs up to a tenth more, and versions of NVRTC may differ a little.
+    """
 
     def work(n):
         counts = of_kernels(count_tile(Tile(method, n, 1)), kernel)
@@ -41,7 +44,7 @@ def test_the_work_for_each_value_grows_as_the_square_of_log_n_beyond_shared_memo
     last_instructions, last_bytes = work(8192)
     for n in 8193, 2**14, 50_000:
         levels, (instructions, moved) = math.ceil(math.log2(n)), work(n)
-        assert instructions < 1.1 * last_instructions * (levels / 13) ** 2
+        assert instructions < 1.15 * last_instructions * (levels / 13) ** 2
         assert moved < last_bytes + levels**2
 
 

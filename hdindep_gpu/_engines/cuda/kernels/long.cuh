@@ -31,7 +31,10 @@ struct Variable {
                 if (left == level) merge_far_apart<true, STRATIFIED>(left);
                 else merge_far_apart<false, STRATIFIED>(left);
             }
-            for (int first = 0; first < length; first += 1 << log_chunk) {
+            // A last run that has no other to be merged with is sorted already.
+            const int last = (length - 1) >> level << level;
+            const int stop = length - last > 1 << (level - 1) ? length : last;
+            for (int first = 0; first < stop; first += 1 << log_chunk) {
                 copy(keys(), first, SharedKeys(), 0);
                 finish_merge(chunk_at(first), left);
                 copy(SharedKeys(), 0, keys(), first);
