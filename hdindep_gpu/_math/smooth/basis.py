@@ -207,10 +207,12 @@ def _orthonormal(
     rows = np.array(list(candidates)).reshape(-1, int(edges[-1]))
     kept = 0
     for row in rows:
-        least = _NEGLIGIBLE * np.linalg.norm(row)
-        for _ in range(2):  # the second round removes the rounding of the first
+        whole = np.linalg.norm(row)
+        for _ in range(2):  # where little is left, a second round removes the first's rounding
             row -= fitted(row[None], edges, nuisance)[0] + (rows[:kept] @ row) @ rows[:kept]
-        if (length := np.linalg.norm(row)) > least:
+            if (length := np.linalg.norm(row)) > 0.7 * whole:
+                break
+        if length > _NEGLIGIBLE * whole:
             rows[kept] = row / length
             kept += 1
     return rows[:kept].T
