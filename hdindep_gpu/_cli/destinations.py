@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -23,6 +24,8 @@ def check_destinations(outputs: Mapping[str, Path], inputs: Sequence[Path]) -> N
 
 def _check_writable(given: str, path: Path) -> None:
     target = Path(os.path.realpath(path))
+    with suppress(FileNotFoundError, NotADirectoryError):
+        target.lstat()  # from Python 3.14, the checks below hide a name that is too long
     if target.is_dir():
         raise IsADirectoryError(f"{given} is a folder. Name a file in it.")
     if not target.parent.is_dir():
