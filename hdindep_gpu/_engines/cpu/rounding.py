@@ -144,7 +144,9 @@ def round_chunk(
             part = dot(segment, segment)
             square, segment_square = square + part, max(segment_square, part)
         row_square = max(row_square, square)
-    scale = float32(1 / max(peak / _MOST, math.sqrt(segment_square) / longest, _SMALLEST_SIZE))
+    scale = float32(
+        1 / max(float(peak / _MOST), math.sqrt(segment_square) / longest, _SMALLEST_SIZE)
+    )
 
     for i in range(count * width):
         a = flat[i] * scale
@@ -185,6 +187,6 @@ def set_margins(
 
 
 @compiled
-def limit(bar: float, level: float, slope: float) -> int:
+def limit(bar: float | float32, level: float, slope: float) -> int32:
     """A product of bytes at or under which the float32 draw cannot beat `bar`."""
     return int32(min(max(np.floor((bar - level) * slope), _LOWEST), _HIGHEST))

@@ -10,10 +10,10 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 from numpy import float32, uint32, uint64
 
 from ..._math.plan import Bootstrap
@@ -40,6 +40,7 @@ _BYTES_PER_BLOCK = 8  # of a variable in a chunk
 _BAND = 64  # variables whose bytes stay in cache while every panel passes
 _USUAL_STEPS = 32  # of one draw in one tile, at most
 _REMEMBERED = 251  # distinct variables, to find their copies. A prime spreads them evenly.
+trailing_zeros: Any = numbers.trailing_zeros  # callers do not pass its first parameter
 
 
 class _Steps(NamedTuple):
