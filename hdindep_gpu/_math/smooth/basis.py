@@ -193,7 +193,12 @@ def _cosines(values: np.ndarray, count: int) -> Iterator[np.ndarray]:
 
 
 def _waves(u: np.ndarray, count: int) -> Iterator[np.ndarray]:
-    return (np.cos(math.pi * k * u) for k in range(1, count + 1))
+    """cos(πku) for k = 1 … count, by Chebyshev's recurrence."""
+    first = np.cos(math.pi * u)
+    before, wave = np.ones_like(u), first
+    for _ in range(count):
+        yield wave
+        before, wave = wave, 2 * first * wave - before
 
 
 def _indicators(codes: np.ndarray) -> Iterator[np.ndarray]:
