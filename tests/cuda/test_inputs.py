@@ -37,6 +37,7 @@ def test_a_coordinate_on_the_gpu_can_be_x(cupy):
 
 
 def test_bfloat16_keeps_its_subnormals(cupy):
+    pytest.importorskip("numpy", minversion="2.1.2")  # with less, CuPy has no bfloat16
     bfloat16 = pytest.importorskip("ml_dtypes").bfloat16
     x, y = X.astype(bfloat16), Y.astype(bfloat16)
     y[:, 0] = (X.argsort().argsort() * 2.0**-133).astype(bfloat16)
