@@ -34,6 +34,6 @@ QUALIFIER = _any_of(
 # These describe a variable, in a header that is unlike the samples'.
 DESCRIPTION = _any_of(
     "chr|chrom|chromosome|seqnames|start|end|stop|pos|position|mapinfo|strand|width|len|gc|maf",
-    "mass|mw|m ?z|rt|retention|charge|description|g?weight|size|number|confidence",
+    "mass|mw|m ?z|rt|retention|ccs|mobility|charge|description|g?weight|size|number|confidence",
     f"fold|fc|fdr|[pq]|max|min|{SPREAD.pattern}",
 )

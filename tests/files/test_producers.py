@@ -301,6 +301,13 @@ def test_few_columns_of_a_quantity_do_not_displace_the_samples(read):
     assert read(content, x_order=True).samples.tolist() == ids
 
 
+@pytest.mark.parametrize("header", ["CCS", "Mobility"])
+def test_annotation_with_values_like_the_samples_is_told_by_its_word(read, header):
+    ids = ["liver", "heart", "lung", "brain", "skin"]
+    content = table("gene=gene", "{}=y", f"{header}=like", ids=ids)
+    assert read(content, x_order=True).samples.tolist() == ids
+
+
 def test_unknown_labels_are_not_pooled_in_silence(read):
     content = table("gene=gene", "{}_top=y", "{}_rest=like")
     assert "Names recur, as in 'S1_top' and 'S1_rest'" in str(read(content, x_order=True))
@@ -311,7 +318,7 @@ def test_annotation_among_irregular_names_is_told_by_its_values(read):
     level = rng.lognormal(5, 2, (60, 1))
     values = np.hstack([rng.permutation(level), level * rng.lognormal(0, 0.3, (60, 4))])
     rows = (",".join([f"g{k}", *map(str, row)]) for k, row in enumerate(values))
-    data = read("\n".join(["gene,CCS,egg,larva,pupa,imago", *rows]), x_order=True)
+    data = read("\n".join(["gene,Kovats,egg,larva,pupa,imago", *rows]), x_order=True)
     assert data.samples.tolist() == ["egg", "larva", "pupa", "imago"]
 
 
