@@ -16,7 +16,7 @@ from numba import types, uint64
 from numba.extending import intrinsic
 
 from .._util.arrays import csr_tile
-from .._util.jit import compiled
+from .._util.jit import compiled, read_only
 
 _MOST_SLABS = 16
 _SLAB_ENTRIES = 2**21  # at least
@@ -32,8 +32,9 @@ class Transposition:
         self, data: np.ndarray, indices: np.ndarray, pointers: np.ndarray, p: int, threads: int
     ) -> None:
         self._dtype = data.dtype
-        self._data = _read_only(data).view(f"u{data.itemsize}")  # one compilation for each size
-        self._indices, self._pointers = _read_only(indices), pointers
+        data, indices = (read_only(np.require(a, requirements=["C", "A"])) for a in (data, indices))
+        self._data = data.view(f"u{data.itemsize}")  # one compilation for each size
+        self._indices, self._pointers = indices, pointers
         n, entries = pointers.size - 1, int(pointers[-1])
         slabs = max(1, min(_MOST_SLABS, entries // max(_SLAB_ENTRIES, 16 * p)))
         inner = np.searchsorted(pointers, entries * np.arange(1, slabs) // slabs)
@@ -80,13 +81,6 @@ class Transposition:
             return list(map(work, *arguments))
         with ThreadPoolExecutor(threads, thread_name_prefix="hdindep-read") as pool:
             return list(pool.map(work, *arguments))
-
-
-def _read_only(array: np.ndarray) -> np.ndarray:
-    """Numba compiles anew for read-only arrays, so it is given no other kind."""
-    view = np.require(array, requirements=["C", "A"]).view()
-    view.flags.writeable = False
-    return view
 
 
 @compiled

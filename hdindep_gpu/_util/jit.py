@@ -38,6 +38,13 @@ def compiled_allocating(function: Callable[..., Any], **options: Any) -> Any:
     return loop
 
 
+def read_only(array: np.ndarray) -> np.ndarray:
+    """Numba compiles anew for read-only arrays, so it is given no other kind."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
 class _SafeCache:
     """Numba's cache of one function, which may save time but is never a reason to fail."""
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._util.jit import compiled
+from ..._util.jit import compiled, read_only
 
 AFTER_ALL = 2**63 - 1  # where NaN sorts
 
@@ -19,13 +19,6 @@ def as_integers(values: np.ndarray) -> tuple[np.ndarray, bool]:
     """Integers as they are, or the bits of floats, and whether they are floats."""
     is_float = values.dtype.kind == "f"
     return read_only(values.view(f"i{values.itemsize}") if is_float else values), is_float
-
-
-def read_only(array: np.ndarray) -> np.ndarray:
-    """Numba compiles anew for read-only arrays, so it is given no other kind."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
 
 
 @compiled

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...._math.plan import Plan
 from ...._util.arrays import is_host_sparse
-from ...._util.jit import compiled
+from ...._util.jit import compiled, read_only
 from ..sparse.entries import rows_of
-from ..values import as_integers, read_only, widened
+from ..values import as_integers, widened
 from ..ways import LEFT
 from .counting import group_by_counting, group_rows
 from .keys import TRUNCATED, Batch, key_type_for, pack

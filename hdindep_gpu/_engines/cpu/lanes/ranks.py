@@ -6,9 +6,8 @@ import numpy as np
 from numpy import float32, float64, int32, uint32
 
 from ...._math.plan import Plan
-from ...._util.jit import compiled
+from ...._util.jit import compiled, read_only
 from ..priorities import Rounds, rounds_of
-from ..values import read_only
 from ..vectors.lanes import LANES, Lanes, cast, gather, load, store, where
 from .network import sort
 from .sorting import (

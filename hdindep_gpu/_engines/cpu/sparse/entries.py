@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import int64, uint32, uint64
 
-from ...._util.jit import compiled
-from ..values import AFTER_ALL, as_integers, read_only, sort_value, widened
+from ...._util.jit import compiled, read_only
+from ..values import AFTER_ALL, as_integers, sort_value, widened
 
 _DIGITS = 256
 _FEW_ENTRIES = 24  # are sorted sooner than the counters of the digits are cleared
